@@ -1,0 +1,159 @@
+"""Compiled kernels, the threads that run them, and a clock that leaves compilation out.
+
+Kernels are serial Numba functions that release the GIL and work on a range ``start:stop``.
+A thread pool runs the ranges. That compiles several times faster than ``parallel=True``, and
+since the ranges do not depend on the number of threads, neither do the results.
+"""
+
+import hashlib
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+from numba.extending import overload
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# No flag here assumes that numbers are finite: infinite bounds and NaN checks must survive.
+_FAST = {"contract", "reassoc", "arcp", "nsz"}
+
+
+@cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _compile(function: Any, **options: Any) -> Any:
+    # Numba's cache watches only a function's own file. Naming the cache entry after the files of
+    # the kernels that it calls makes an edit there recompile the caller too.
+    callees = (function.__globals__.get(name) for name in function.__code__.co_names)
+    own = function.__code__.co_filename
+    sources = {path for callee in callees for path in getattr(callee, "kernel_sources", ())} | {own}
+    if others := sorted(map(_digest, sources - {own})):
+        function.__qualname__ += "_" + hashlib.sha256("".join(others).encode()).hexdigest()[:8]
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable, so compile in every process
+        compiled = numba.njit(**options)(function)
+    compiled.kernel_sources = sources
+    return compiled
+
+
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
+    """Compile on first use and cache on disk. Sums may be reordered."""
+    return _compile(function, fastmath=_FAST)
+
+
+def strict_kernel(function: Callable[..., R]) -> Callable[..., R]:
+    """Like `kernel`, with every floating-point operation done as written."""
+    return _compile(function)
+
+
+def inline(function: Callable[..., R]) -> Callable[..., R]:
+    """A helper of kernels that is compiled into its callers. It may not allocate arrays."""
+    return _compile(function, fastmath=_FAST, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def fixed(n: int) -> tuple[int, ...]:
+    """Wrap a loop length so that a kernel is compiled for that very length; see `size`."""
+    return (0,) * n
+
+
+def size(n: Any) -> int:
+    """In a kernel, read a loop length given as an integer or as ``fixed(n)``.
+
+    The length of a tuple is part of its type, so loops over a fixed length are unrolled.
+    """
+    return len(n) if isinstance(n, tuple) else int(n)
+
+
+@overload(size)
+def _size(n):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    if isinstance(n, numba.types.BaseTuple):
+        length = len(n)
+        return lambda n: length
+    return lambda n: n
+
+
+def thread_count() -> int:
+    """``LADG_THREADS``, else ``OMP_NUM_THREADS``, else the cores that this process may use."""
+    for name in ("LADG_THREADS", "OMP_NUM_THREADS"):
+        if (value := os.environ.get(name, "")).isdecimal() and int(value) > 0:
+            return int(value)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:  # a forked child needs its own
+    return ThreadPoolExecutor(threads, thread_name_prefix="ladg")
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """``[function(item) for item in items]`` on the pool; serial when called from the pool."""
+    items = list(items)
+    threads = thread_count()
+    if len(items) < 2 or threads == 1 or threading.current_thread().name.startswith("ladg"):
+        return [function(item) for item in items]
+    return list(_pool(threads, os.getpid()).map(function, items))
+
+
+def in_chunks(function: Callable[..., R], count: int, *args: Any, chunk: int = 8192) -> list[R]:
+    """Call ``function(start, stop, *args)`` on even ranges of at most `chunk` that cover `count`."""
+    parts = -(-count // chunk)
+    return thread_map(lambda i: function(i * count // parts, (i + 1) * count // parts, *args), range(parts))
+
+
+class _CompilerWatch(event.Listener):
+    """Sums the wall time during which any thread compiles a kernel or loads one from the cache."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.depth = 0
+        self.since = self.seconds = 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        with self.lock:
+            if self.depth == 0:
+                self.since = time.perf_counter()
+            self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        with self.lock:
+            self.depth -= 1
+            if self.depth == 0:
+                self.seconds += time.perf_counter() - self.since
+
+
+_watch = _CompilerWatch()
+event.register("numba:compiler_lock", _watch)
+
+
+def clock() -> float:
+    """Wall time in seconds that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - _watch.seconds
+
+
+def on_first_compilation(tell: Callable[[], None]) -> None:
+    """Call `tell` once, when a kernel is first found missing from the cache."""
+
+    class Once(event.Listener):
+        told = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.told and hasattr(started.data["dispatcher"], "kernel_sources"):
+                self.told = True
+                tell()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Once())

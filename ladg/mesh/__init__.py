@@ -1,0 +1,1 @@
+"""Simplicial meshes: boxes, files, refinement and faces."""
