@@ -1,0 +1,1 @@
+"""Quadrature rules, Lagrange bases, and integration of data with a proven error."""
