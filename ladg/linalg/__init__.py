@@ -1,0 +1,7 @@
+"""Linear solvers for block matrices of discontinuous Galerkin methods. Knows no mesh."""
+
+from ladg.linalg.coarse import CoarseSpace
+from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.solver import Solved, solve
+
+__all__ = ["BlockMatrix", "CoarseSpace", "Solved", "solve"]
