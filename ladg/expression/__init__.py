@@ -1,0 +1,19 @@
+"""Expressions as data: parsed against a small grammar, differentiated and evaluated on arrays."""
+
+from ladg.expression.derivative import derivative
+from ladg.expression.evaluate import evaluate
+from ladg.expression.nodes import Expr, apply, call, constant, ordered, substitute, variable
+from ladg.expression.parse import parse
+
+__all__ = [
+    "Expr",
+    "apply",
+    "call",
+    "constant",
+    "derivative",
+    "evaluate",
+    "ordered",
+    "parse",
+    "substitute",
+    "variable",
+]

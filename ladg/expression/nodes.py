@@ -1,0 +1,230 @@
+"""The nodes of an expression graph. Equal subexpressions are one object, and constants are folded."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+import zlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ladg.arrays import Floats
+
+UFUNCS: dict[str, Any] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "abs": np.abs,
+    "sign": np.sign,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": np.less,
+    "le": np.less_equal,
+    "eq": np.equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh")},
+    **{name: getattr(np, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh", "atan2")},
+}
+TRUTHS = frozenset({"lt", "le", "eq", "and", "or", "not"})  # their value is 1.0 or 0.0
+COORDINATES = ("x", "y", "z")
+
+
+class Expr:
+    """An immutable node, made by `constant`, `variable`, `call`, `apply` or the arithmetic operators.
+
+    ``region`` takes one argument per region label. A folded constant that is not a whole number
+    remembers in `origin` how it came about, so that identities can be proven in exact arithmetic.
+    """
+
+    __slots__ = ("__weakref__", "args", "op", "opaque", "origin", "piecewise", "rank", "value", "variables")
+    __array_ufunc__ = None  # NumPy scalars defer to the reflected operators
+
+    op: str
+    args: tuple[Expr, ...]
+    value: Any  # of a const its number, of a var its name, of a call its function
+    origin: Expr | None
+    variables: frozenset[str]
+    opaque: bool  # holds a call
+    piecewise: bool  # holds a comparison, a sign or a region
+    rank: int  # a hash of the structure that is the same in every process, for a canonical order
+
+    @property
+    def constant(self) -> float | None:
+        return self.value if self.op == "const" else None
+
+    @property
+    def cellwise(self) -> bool:
+        """Whether the value depends on the region alone."""
+        return not self.variables and not self.opaque
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply("pow", self, other)
+
+    def __rpow__(self, other: float) -> Expr:
+        return apply("pow", other, self)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _node, (self.op, self.args, self.value, self.origin)
+
+    def __repr__(self) -> str:
+        return self._show(6)
+
+    def _show(self, depth: int) -> str:
+        if not self.args:
+            return str(self.value)
+        return f"{self.op}({', '.join(arg._show(depth - 1) for arg in self.args) if depth else '...'})"
+
+
+_nodes: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+_lock = threading.RLock()
+
+
+def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None, origin: Expr | None = None) -> Expr:
+    tag = id(value) if op == "call" else repr(value)
+    key = (op, tag, id(origin), *map(id, args))  # a living node keeps alive all that these ids stand for
+    with _lock:
+        if (node := _nodes.get(key)) is None:
+            node = Expr()
+            node.op, node.args, node.value, node.origin = op, args, value, origin
+            node.variables = frozenset([value] if op == "var" else ()).union(*(a.variables for a in args))
+            node.opaque = op == "call" or any(a.opaque for a in args)
+            node.piecewise = op in TRUTHS or op in ("sign", "region") or any(a.piecewise for a in args)
+            own = zlib.crc32((op if op == "call" else f"{op}{tag}").encode())
+            node.rank = hash((own, *(a.rank for a in args)))
+            _nodes[key] = node
+    return node
+
+
+def constant(value: float) -> Expr:
+    return _node("const", value=float(value) + 0.0)  # adding 0.0 turns -0.0 into 0.0
+
+
+def variable(name: str) -> Expr:
+    return _node("var", value=name)
+
+
+def call(function: Callable[[Floats], Floats]) -> Expr:
+    """A black box that maps points (n, d) to values (n,)."""
+    return _node("call", value=function)
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(op: str, *operands: Expr | float) -> Expr:
+    """The node ``op(*operands)``, or a simpler one of the same value."""
+    args = tuple(arg if isinstance(arg, Expr) else constant(arg) for arg in operands)
+    if op in ("gt", "ge"):
+        return apply("l" + op[1], args[1], args[0])
+    if op == "ne":
+        return apply("not", apply("eq", *args))
+    if op == "region":
+        return args[0] if all(arg is args[0] for arg in args) else _node(op, args)
+    if op == "where":
+        test, a, b = args
+        if test.op == "const" or a is b:
+            return b if test is ZERO else a
+        return _node(op, (test if test.op in TRUTHS else apply("ne", test, 0), a, b))
+    if len(args) != UFUNCS[op].nin:
+        raise TypeError(f"{op} takes {UFUNCS[op].nin} operands")
+    if (simpler := _shortcut(op, args[0], args[-1])) is not None:
+        return simpler
+    if all(arg.op == "const" for arg in args):
+        with np.errstate(all="ignore"):
+            value = float(UFUNCS[op](*(arg.value for arg in args))) + 0.0
+        whole = value.is_integer() and abs(value) < 2**53
+        return _node("const", value=value, origin=None if whole else _node(op, args))
+    return _node(op, args)
+
+
+def _shortcut(op: str, a: Expr, b: Expr) -> Expr | None:
+    """Identities with 0, 1 and equal operands. They do not hide a constant that is NaN or infinite."""
+    if any(arg.op == "const" and arg.value - arg.value != 0 for arg in (a, b)):
+        return None
+    match op:
+        case "add" if a is ZERO or b is ZERO:
+            return b if a is ZERO else a
+        case "add" | "sub" if b.op == "neg":
+            return apply("sub" if op == "add" else "add", a, b.args[0])
+        case "sub" if a is b:
+            return ZERO
+        case "sub" if a is ZERO or b is ZERO:
+            return -b if a is ZERO else a
+        case "mul" if a is ZERO or b is ZERO:
+            return ZERO
+        case "mul" if a is ONE or b is ONE:
+            return b if a is ONE else a
+        case "mul" if a.constant == -1 or b.constant == -1:
+            return -b if a.constant == -1 else -a
+        case "div" if b is ONE or (a is ZERO and b is not ZERO):
+            return a
+        case "pow" if b is ZERO or b is ONE:
+            return ONE if b is ZERO else a
+        case "neg" if a.op == "neg":
+            return a.args[0]
+        case "min" | "max" if a is b:
+            return a
+    return None
+
+
+def ordered(exprs: Iterable[Expr], *, origins: bool = False) -> list[Expr]:
+    """Every node once, each after its arguments and, with `origins`, a constant after its origin."""
+    done: dict[Expr, None] = {}
+    stack = [(expr, False) for expr in reversed(list(exprs))]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            done[node] = None
+        elif node not in done:
+            stack.append((node, True))
+            below = (node.origin,) if origins and node.origin else node.args
+            stack.extend((arg, False) for arg in reversed(below) if arg not in done)
+    return list(done)
+
+
+def substitute(expr: Expr, values: Mapping[str, Expr], region: int | None = None) -> Expr:
+    """Put `values` in place of variables and, given a `region` label, keep only what holds there."""
+    new: dict[Expr, Expr] = {}
+    for node in ordered([expr]):
+        if node.op == "region" and region is not None:
+            new[node] = new[node.args[region]]
+        elif node.args:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+        else:
+            new[node] = values.get(node.value, node) if node.op == "var" else node
+    return new[expr]
