@@ -1,0 +1,284 @@
+# Each claim is one measured number and the limits within which the claim holds.
+# `measure` names a function of ladg/present/paper/measures.py, and `with` gives its arguments.
+# `timed` marks a number that varies from run to run. `otherwise` is shown only if the claim fails.
+# Where the paper says "similar" or "comparable", the limits are our reading of that word.
+
+convergence:
+  - claim: The estimators and both bounds are those of Tables 1 and 2.
+    test: Largest relative difference from the published values
+    measure: published_difference
+    with: &estimators
+      columns: [eta, eta_aug, eta_nc, eta_r, eta_df, eta_u, eta_u_aug, eta_gamma1, eta_gamma2]
+    at_most: 1.0e-4
+  - claim: The true errors are those of Tables 1 and 2.
+    test: Largest relative difference from the published values
+    measure: published_difference
+    with: &errors {columns: [error_energy, error_augmented]}
+    at_most: 5.0e-3
+  - claim: The energy error converges with order one.
+    test: Largest distance of the order on the two finest meshes from one
+    measure: order_distance
+    with: {orders: {error_energy: 1}}
+    at_most: 0.1
+  - claim: Both Γ terms converge with order one half.
+    test: Largest distance of the order on the two finest meshes from one half
+    measure: order_distance
+    with: {orders: {eta_gamma1: 0.5, eta_gamma2: 0.5}}
+    at_most: 0.1
+  - claim: The other estimators reach the orders stated under Table 1.
+    test: Largest shortfall of the order on the two finest meshes
+    measure: order_shortfall
+    with: {series: kappa-100, orders: {eta_nc: 1, eta_r: 2, eta_df: 1, eta_u: 2, eta_u_aug: 2}}
+    at_most: 0.1
+  - claim: The other estimators reach the orders stated under Table 2.
+    test: Largest shortfall of the order on the two finest meshes
+    measure: order_shortfall
+    with: {series: kappa-10, orders: {eta_nc: 1, eta_r: 2, eta_df: 1, eta_u: 1.5, eta_u_aug: 1.5}}
+    at_most: 0.1
+  - claim: "The bound is not efficient: its ratio to the error grows under refinement."
+    test: Effectivity on the finest mesh over that on the coarsest, in Table 2
+    measure: effectivity_growth
+    with: {series: kappa-10}
+    at_least: 1.5
+  - claim: Where the error is localised, the Γ terms are comparable to the other estimators.
+    test: Larger Γ term over the largest other estimator, at its highest in Table 1
+    measure: gamma_weight
+    with: {series: kappa-100, take: max}
+    at_most: 1
+  - claim: Where the error is not localised, the Γ terms exceed the other estimators.
+    test: Larger Γ term over the largest other estimator, at its lowest in Table 2
+    measure: gamma_weight
+    with: {series: kappa-10, take: min}
+    at_least: 1
+  - &no_convection_terms
+    claim: The three convection estimators vanish.
+    test: Largest of them over η, in any run
+    measure: largest_share
+    with: {columns: [eta_c1, eta_c2, eta_c1_aug]}
+    at_most: 1.0e-10
+  - &reliable
+    claim: Both bounds lie above the error.
+    test: Smallest effectivity in any run
+    measure: smallest_effectivity
+    at_least: 1
+
+smooth:
+  - claim: The estimators and both bounds of the first iteration are those of Table 3.
+    test: Largest relative difference from the published values
+    measure: published_difference
+    with: {<<: *estimators, rows: 1}
+    at_most: 1.0e-4
+  - claim: The true errors of the first iteration are those of Table 3.
+    test: Largest relative difference from the published values
+    measure: published_difference
+    with: {<<: *errors, rows: 1}
+    at_most: 5.0e-3
+  - claim: The Γ terms come to dominate the other estimators.
+    test: Larger Γ term over the largest other estimator, at the last local iteration
+    measure: gamma_weight
+    with: {series: schemes, take: min, run: local}
+    at_least: 1
+  - claim: The local scheme's effectivity is significantly larger than the classical scheme's.
+    test: Their ratio at the last iteration
+    measure: effectivity_ratio
+    with: {bound: eta, last: true}
+    at_least: 2
+  - claim: Ω₄ lies near the boundary of Ω₃.
+    test: Mean distance to that boundary over Ω₄, divided by the mean over the whole domain
+    measure: rim_distance
+    with: {iteration: 4}
+    at_most: 0.5
+  - claim: The error of the local scheme stagnates.
+    test: Factor by which it falls over the last third of the iterations
+    measure: late_reduction
+    with: {run: local}
+    at_most: 1.25
+  - claim: The classical scheme should be preferred here.
+    test: Last error of the local scheme over that of the classical scheme
+    measure: last_ratio
+    with: {column: error_energy, run: local, over: classical}
+    at_least: 2
+  - &no_gamma
+    claim: The classical scheme has no Γ terms.
+    test: Larger of them over η, at any iteration
+    measure: largest_share
+    with: {columns: [eta_gamma1, eta_gamma2], run: classical}
+    at_most: 1.0e-10
+  - *reliable
+
+reaction:
+  - claim: Without convection the energy and augmented norms coincide.
+    test: Largest ratio of the augmented error to the energy error
+    measure: column_ratio
+    with: {column: error_augmented, over: error_energy, take: max}
+    at_least: 0.999999
+    at_most: 1.000001
+  - claim: The augmented bound exceeds η, so its effectivity is worse.
+    test: Smallest ratio of the augmented bound to η
+    measure: column_ratio
+    with: {column: eta_aug, over: eta, take: min}
+    at_least: 1
+  - claim: Ω₃ has a hole.
+    test: Holes in Ω₃
+    measure: domain_holes
+    with: {iteration: 3}
+    at_least: 1
+  - claim: Ω₄ is disconnected.
+    test: Connected parts of Ω₄
+    measure: domain_parts
+    with: {iteration: 4}
+    at_least: 2
+  - claim: Several later domains are disconnected or have holes.
+    test: Such domains after Ω₄
+    measure: irregular_domains
+    with: {after: 4}
+    at_least: 2
+  - claim: The linear solver is the most expensive part.
+    test: Its time over that of the dearest other phase, in the classical run
+    measure: solver_weight
+    timed: true
+    at_least: 1
+  - claim: The time of a local step is proportional to the cells of its domain.
+    test: Exponent of a power law fitted to whole time against local cells
+    measure: time_exponent
+    timed: true
+    at_least: 0.75
+    at_most: 1.25
+  - claim: The local scheme gives the same bound at a smaller cost.
+    test: Speed-up in solver time at the smallest η that both reach
+    measure: speedup
+    with: {at: eta}
+    timed: true
+    at_least: 1
+  - claim: Both schemes have a similar effectivity of η.
+    test: Geometric mean of the local over the classical effectivity
+    measure: effectivity_ratio
+    with: {bound: eta}
+    at_least: 0.667
+    at_most: 1.5
+  - claim: Some iterations barely lower the error, and those cost the local scheme far less.
+    test: Solver time of the iterations that gain under a tenth, classical over local
+    measure: plateau_cost
+    with: {gain: 0.1}
+    timed: true
+    at_least: 2
+  - &faster
+    claim: The local scheme reaches the classical scheme's error for at most two thirds of the solver time.
+    test: Speed-up in solver time at the smallest error that both reach
+    measure: speedup
+    timed: true
+    at_least: 1.5
+  - claim: The speed-up grows as the error falls.
+    test: Speed-up over the smaller half of the errors, divided by that over the larger half
+    measure: speedup_growth
+    timed: true
+    at_least: 1
+  - claim: The effectivity of η stays below four for every diffusion.
+    test: Largest effectivity of the local scheme
+    measure: largest_effectivity
+    with: {bound: eta}
+    at_most: 4
+  - claim: The effectivity of the augmented bound fits the axis of the paper's figure.
+    test: Largest effectivity of either scheme
+    measure: largest_effectivity
+    with: {bound: eta_aug, series: schemes}
+    at_most: 15
+  - *no_gamma
+  - *reliable
+
+convection:
+  - claim: The local scheme gives the same augmented bound at a smaller cost.
+    test: Speed-up in solver time at the smallest augmented bound that both reach
+    measure: speedup
+    with: {at: eta_aug}
+    timed: true
+    at_least: 1
+  - claim: Both schemes have a similar effectivity of the augmented bound.
+    test: Geometric mean of the local over the classical effectivity
+    measure: effectivity_ratio
+    with: {bound: eta_aug}
+    at_least: 0.667
+    at_most: 1.5
+  - *faster
+  - claim: η is far off, and does not suit convection dominated problems.
+    test: Smallest effectivity of η in either scheme
+    measure: smallest_effectivity
+    with: {bounds: [eta], series: schemes}
+    at_least: 50
+  - claim: The effectivity of η fits the axis of the paper's figure.
+    test: Largest effectivity of either scheme
+    measure: largest_effectivity
+    with: {bound: eta, series: schemes}
+    at_most: 800
+  - claim: The effectivity of the augmented bound fits the axis of the paper's figure for every diffusion.
+    test: Largest effectivity of the local scheme
+    measure: largest_effectivity
+    with: {bound: eta_aug}
+    at_most: 20
+  - *no_convection_terms
+  - *no_gamma
+  - *reliable
+
+nonlinear:
+  - claim: The local scheme is faster at equal error.
+    test: Speed-up in Newton time at the smallest error that both reach
+    measure: speedup
+    timed: true
+    at_least: 1
+  - claim: The reference solution is well finer than both schemes (our own check).
+    test: Its η over the smallest η of either scheme
+    measure: reference_quality
+    at_most: 0.333
+
+orders:
+  - claim: The energy error has the order of the degree.
+    test: Largest distance of the order on the two finest meshes from the degree
+    measure: degree_distance
+    at_most: 0.2
+  - claim: The bound is sharp at every dimension, degree and flux degree.
+    test: Largest effectivity on the finest meshes
+    measure: finest_effectivity
+    at_most: 5
+  - *reliable
+
+bounds:
+  - claim: The default bound is within twice the error on every mesh.
+    test: Largest effectivity after the local step
+    measure: largest_effectivity
+    with: {bound: eta, series: meshes, last: true}
+    at_most: 2
+  - *reliable
+
+smooth_schemes:
+  - claim: The automatic scheme reaches the tolerance.
+    test: Its last bound over the tolerance
+    measure: tolerance_ratio
+    with: {run: auto}
+    at_most: 1
+  - &economical
+    claim: The automatic scheme solves few more cells than the better of the other two.
+    test: Its cells solved over theirs, at the smallest bound that it and they reach
+    measure: auto_cells
+    at_most: 1.25
+  - *reliable
+
+reaction_schemes: &layer_schemes
+  - claim: The default bound is no looser than the paper's.
+    test: Their largest ratio at the last iteration of any scheme
+    measure: column_ratio
+    with: {column: eta, over: eta_paper, take: max, last: true}
+    at_most: 1.000001
+  - *economical
+  - *reliable
+
+convection_schemes: *layer_schemes
+
+layer_3d: &three_dimensions
+  - claim: Adaptive refinement beats uniform refinement.
+    test: Cells of the uniform mesh over those of the classical scheme's, at the smallest error that both reach
+    measure: mesh_saving
+    at_least: 1
+  - *economical
+  - *reliable
+
+fichera: *three_dimensions

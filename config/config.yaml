@@ -1,0 +1,85 @@
+# The keys are described in workflow/schemas/config.yaml and docs/pipeline.md.
+results: results
+reduced: false
+
+# What runs: `paper` for `make`, `beyond` for `make beyond`.
+paper: [sketches, convergence, smooth, reaction, convection, nonlinear]
+beyond: [orders, bounds, smooth_schemes, reaction_schemes, convection_schemes, layer_3d, fichera]
+
+# Your own case files. They run with `make`, and join results/report.html.
+#   cases:
+#     - plate.yaml
+#     - case: wing.yaml
+#       schemes: [local, classical, auto]
+#       sweep: {eps: [1e-2, 1e-4], method.degree: [1, 2]}
+cases: []
+
+# Each experiment below is an ordinary case file, with the case keys under `set` merged into it.
+sketches:
+  nested: config/cases/nested.yaml
+  skeleton: config/cases/skeleton.yaml
+
+convergence:
+  case: config/cases/convergence.yaml
+  kappa: [100, 10]
+  divisions: [64, 128, 256, 512]
+
+smooth:
+  case: config/cases/smooth.yaml
+
+reaction:
+  case: config/cases/reaction.yaml
+  from_iteration: 7
+  other_diffusions: [1.0e-4, 1.0e-8]
+
+convection:
+  case: config/cases/convection.yaml
+  from_iteration: 7
+  other_diffusions: [1.0e-4, 1.0e-8]
+
+nonlinear:
+  case: config/cases/nonlinear.yaml
+  reference:
+    method: {scheme: classical, degree: 2, solver: auto}
+    stop: {iterations: 30, cells: 200000}
+
+orders:
+  dimensions:
+    - {case: config/cases/orders_2d.yaml, degrees: [1, 2, 3, 4], divisions: [8, 16, 32]}
+    - {case: config/cases/orders_3d.yaml, degrees: [1, 2, 3], divisions: [4, 8]}
+
+bounds:
+  case: config/cases/convergence.yaml
+  divisions: [64, 128, 256, 512]
+  set:
+    parameters: {kappa: 10}
+    method: {bound: sharp, quadrature: adaptive, conventions: proven}
+
+smooth_schemes:
+  case: config/cases/smooth.yaml
+  schemes: [local, classical, auto]
+  set:
+    method: &default {preset: null, solver: auto, marking_fraction: 0.7, refined_layers: 0}
+    stop: {tolerance: 0.01, iterations: 40, cells: 100000}
+
+reaction_schemes:
+  case: config/cases/reaction.yaml
+  schemes: [local, classical, auto]
+  set:
+    method: *default
+    stop: {iterations: 60, cells: 100000}
+
+convection_schemes:
+  case: config/cases/convection.yaml
+  schemes: [local, classical, auto]
+  set:
+    method: *default
+    stop: {iterations: 60, cells: 100000}
+
+layer_3d:
+  case: config/cases/layer_3d.yaml
+  schemes: [local, classical, auto, uniform]
+
+fichera:
+  case: config/cases/fichera.yaml
+  schemes: [local, classical, auto, uniform]

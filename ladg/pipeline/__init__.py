@@ -1,0 +1,1 @@
+"""The steps of the Snakemake workflow that plan and solve. Not a public interface."""
