@@ -40,6 +40,11 @@ class View:
         return "" if self.level is None else f"{'xyz'[self.normal]} = {self.level:.4g}"
 
     @property
+    def size(self) -> float:
+        left, right, bottom, top = self.window
+        return max(right - left, top - bottom)
+
+    @property
     def aspect(self) -> float:
         """Height over width of the picture: to scale, unless the rectangle is a thin strip."""
         left, right, bottom, top = self.window
@@ -47,24 +52,27 @@ class View:
 
     def around(self, points: Floats, margin: float) -> View:
         """A square about `points` (n, d), `margin` times their extent, cut to this view."""
-        flat = points[:, self.axes]
-        lower, upper = flat.min(axis=0), flat.max(axis=0)
+        lower, upper = np.array([(points[:, axis].min(), points[:, axis].max()) for axis in self.axes]).T
         start, end = np.array(self.window[::2]), np.array(self.window[1::2])
         side = np.minimum(margin * (upper - lower).max(), end - start)
         corner = np.clip((lower + upper - side) / 2, start, end - side)
         return replace(self, window=(corner[0], corner[0] + side[0], corner[1], corner[1] + side[1]))
 
 
-def whole_views(solution: Solution) -> list[View]:
-    """The domain in 2D. In 3D, slices normal to x, y and z through a cell amid the refinement."""
-    points, cells = solution.points, solution.cells
-    lower, upper = points.min(axis=0), points.max(axis=0)
+def whole_views(solution: Solution, among: Ints | None = None) -> list[View]:
+    """The domain in 2D. In 3D, slices normal to x, y and z through a cell amid the refinement.
+
+    That is the cell nearest to the mean of the cell centres, of all cells or of those in `among`.
+    """
+    points = solution.points
+    ranges = [(float(column.min()), float(column.max())) for column in points.T]
 
     def view(a: int, b: int, level: float | None) -> View:
-        return View((a, b), (lower[a], upper[a], lower[b], upper[b]), level)
+        return View((a, b), (*ranges[a], *ranges[b]), level)
 
     if points.shape[1] == 2:
         return [view(0, 1, None)]
+    cells = solution.cells if among is None else solution.cells[among]
     centres = points[cells[:: 1 + len(cells) // 50_000]].mean(axis=1)
     x, y, z = centres[np.argmin(((centres - centres.mean(axis=0)) ** 2).sum(axis=1))]
     return [view(1, 2, x), view(0, 2, y), view(0, 1, z)]
@@ -143,7 +151,7 @@ def _paint(
     affine: Floats,
     factors: Floats,
 ) -> None:
-    """Fill a `Raster`. Pixel centres are the integer points of the plane z = 0; the last three are scratch."""
+    """Fill a `Raster`, whose pixels are the integer points of z = 0. The last three are scratch."""
     rows, columns = owner.shape
     count, degree = cells.shape[1], factors.shape[1] - 1
     for cell in range(len(cells)):

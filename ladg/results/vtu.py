@@ -112,9 +112,8 @@ def write_vtu(path: Path, solution: Solution) -> None:
         lines.append('<PointData Scalars="u">' if section == "PointData" else f"<{section}>")
         for array in arrays:
             shape = f' NumberOfComponents="{array.components}"' if array.components > 1 else ""
-            lines.append(
-                f'<DataArray type="{array.kind}" Name="{array.name}"{shape} format="appended" offset="{offset}"/>'
-            )
+            where = f'format="appended" offset="{offset}"'
+            lines.append(f'<DataArray type="{array.kind}" Name="{array.name}"{shape} {where}/>')
             offset += 4 * -(-(8 + count * array.per_cell * array.dtype.itemsize) // 3)
         lines.append(f"</{section}>")
     lines += ["</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="base64">', "_"]
