@@ -164,9 +164,10 @@ def _paint(
             x1, y1, z1 = max(x1, corner[i, 0]), max(y1, corner[i, 1]), max(z1, corner[i, 2])
         if z0 > 0 or z1 < 0 or x1 < -0.5 or y1 < -0.5 or x0 > columns - 0.5 or y0 > rows - 0.5:
             continue
-        if min(x1 - x0, y1 - y0) < 1.5:
-            column = int(min(max((x0 + x1 + 1) / 2, 0.0), columns - 1.0))
-            solved_in[int(min(max((y0 + y1 + 1) / 2, 0.0), rows - 1.0)), column] |= bits[cell]
+        if min(x1 - x0, y1 - y0) < 1:
+            for row in range(int(max(y0 + 0.5, 0.0)), int(min(y1 + 1.5, rows))):
+                for column in range(int(max(x0 + 0.5, 0.0)), int(min(x1 + 1.5, columns))):
+                    solved_in[row, column] |= bits[cell]
         first_column, last_column = math.ceil(max(x0, 0.0)), math.floor(min(x1, columns - 1.0))
         first_row, last_row = math.ceil(max(y0, 0.0)), math.floor(min(y1, rows - 1.0))
         if first_column > last_column or first_row > last_row:

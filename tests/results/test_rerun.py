@@ -1,0 +1,167 @@
+"""What a second command does with a folder that is not empty."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ladg.mesh.files import write_mesh
+from sample_results import contents, untimed_history, write_case
+
+import ladg
+from ladg.cli import main
+from ladg.mesh.box import box_mesh
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*options, out="out", **keys):
+        case = write_case(Path("case.yaml"), **keys)
+        return main(["run", str(case), "--out", out, "--no-report", *options])
+
+    return run
+
+
+OUT = Path("out")
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [({"iterations": 2}, 0), ({"iterations": 2, "tolerance": 1e-9}, 3)]
+)
+def test_the_same_command_again_does_nothing(run, stop, status):
+    assert run(stop=stop) == status
+    before = {path: path.stat().st_ino for path in OUT.iterdir()}
+    assert run(stop=stop) == status
+    assert {path: path.stat().st_ino for path in OUT.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"iterations": 2}, {"iterations": 4}),
+        ({"tolerance": 0.7}, {"tolerance": 0.3}),
+        ({"cells": 40}, {"cells": 80}),
+    ],
+)
+def test_a_wider_limit_continues(run, first, second):
+    assert run(stop=first) == 0
+    kept = (OUT / "history.csv").read_text()
+    assert run(stop=second) == run(stop=second, out="fresh") == 0
+    assert (OUT / "history.csv").read_text().removeprefix(kept)[:1].isdigit()
+    assert untimed_history(OUT) == untimed_history(Path("fresh"))
+    assert contents(OUT)["summary.json"] == contents(Path("fresh"))["summary.json"]
+
+
+def test_a_lowered_limit_keeps_everything_and_says_so(run, capsys):
+    run()
+    before = contents(OUT)
+    assert run(stop={"iterations": 1, "tolerance": 1e-9}) == 3
+    assert "past the limit" in capsys.readouterr().out
+    assert ladg.load(OUT).status == "iteration_limit"
+    assert run(stop={"iterations": 1, "tolerance": 1e9}) == 0
+    assert ladg.load(OUT).status == "converged"
+    assert run() == 0
+    assert contents(OUT) == before
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"reaction": 1 + 1e-15},
+        {"velocity": [0, 1]},
+        {"mesh": {"box": [[0, 0], [1, 1.1]], "divisions": 4}},
+        {"boundary": [{"group": "top", "neumann": 0}]},
+        {"method": {"scheme": "local", "marking_fraction": 0.5}},
+    ],
+)
+def test_a_changed_case_needs_force(run, capsys, change):
+    stop = {"iterations": 1}
+    run(stop={"iterations": 2})
+    before = contents(OUT)
+    assert run(stop=stop, **change) == 2
+    assert "--force" in capsys.readouterr().err
+    assert contents(OUT) == before
+    assert run("--force", stop=stop, **change) == 0
+    assert len(untimed_history(OUT)) == 1
+
+
+def test_content_counts_and_names_do_not(run):
+    write_mesh(box_mesh([0, 0], [1, 1], 3), Path("a.vtu"))
+    shutil.copy("a.vtu", "b.vtu")
+    assert run(mesh={"file": "a.vtu"}) == 0
+    assert run(mesh={"file": "b.vtu"}, title="New", parameters={"k": 1}, reaction="k") == 0
+    assert ladg.load(OUT).summary["title"] == "New"
+    write_mesh(box_mesh([0, 0], [1, 2], 3), Path("b.vtu"))
+    assert run(mesh={"file": "b.vtu"}) == 2
+
+
+def test_a_changed_reference_needs_force(run):
+    plain = {"exact": None, "source": 1}
+    run(out="fine", **plain)
+    assert run(reference="fine", stop={"iterations": 1}, **plain) == 0
+    assert ladg.load(OUT).rows[0]["error_energy"] > 0
+    run(out="fine", stop={"iterations": 4}, **plain)
+    assert run(reference="fine", stop={"iterations": 1}, **plain) == 2
+    assert run("--force", out="fine", reference="fine", **plain) == 2
+
+
+def test_foreign_files_are_never_destroyed(run):
+    OUT.mkdir()
+    (OUT / "notes.txt").write_text("notes")
+    (OUT / "history.csv").write_text("my,history")
+    assert run() == 2
+    assert contents(OUT) == {"notes.txt": b"notes", "history.csv": b"my,history"}
+    assert run("--force") == 0
+    (OUT / "solution.vtu").write_text("my solution")
+    assert run() == 0
+    assert {b"notes", b"my,history", b"my solution"} <= set(contents(OUT).values())
+
+
+def test_lost_files_are_rebuilt_and_a_stale_page_goes(run):
+    run()
+    before = contents(OUT)
+    for name in ("history.csv", "summary.json", "solution.vtu"):
+        (OUT / name).unlink()
+        assert run() == 0
+        assert contents(OUT) == before
+    assert main(["run", "case.yaml", "--out", "out"]) == 0
+    assert (OUT / "report.html").exists()
+    run(stop={"iterations": 4})
+    assert not (OUT / "report.html").exists()
+
+
+@pytest.mark.parametrize("damage", ["empty", "cut", "solution", "state"])
+def test_a_damaged_checkpoint_is_named_and_left_alone(run, capsys, damage):
+    run(stop={"iterations": 1})
+    path = OUT / "checkpoint.npz"
+    data = bytearray(path.read_bytes())
+    if damage in ("empty", "cut"):
+        del data[len(data) // 2 * (damage == "cut") :]
+    else:
+        with zipfile.ZipFile(path) as archive:
+            entries = [entry for entry in archive.infolist() if entry.filename.startswith(damage)]
+        data[max(entries, key=lambda entry: entry.file_size).header_offset + 300] ^= 1
+    path.write_bytes(data)
+    before = contents(OUT)
+    assert run() == 2
+    assert "checkpoint.npz: the checkpoint is damaged" in capsys.readouterr().err
+    assert contents(OUT) == before
+    assert run("--force") == 0
+
+
+def test_a_newer_format_is_refused(run, capsys):
+    OUT.mkdir()
+    with zipfile.ZipFile(OUT / "checkpoint.npz", "w") as archive:
+        archive.writestr("ladg.json", json.dumps({"format": 2}))
+    assert run() == 2
+    assert "newer ladg" in capsys.readouterr().err
+
+
+def test_the_checkpoint_holds_no_pickles(run):
+    run()
+    with np.load(OUT / "checkpoint.npz", allow_pickle=False) as archive:
+        assert all(archive[name].dtype.kind in "biufSU" for name in archive.files if name != "ladg.json")
