@@ -7,6 +7,7 @@ import numpy as np
 
 from ladg.arrays import Floats
 from ladg.expression.nodes import COORDINATES, ONE, TRUTHS, ZERO, Expr, apply, call, ordered
+from ladg.expression.simplify import simplify
 
 # f'(a), given a and f(a)
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -61,7 +62,12 @@ def _difference(function: Callable[[Floats], Floats], name: str) -> Expr:
 
 
 def derivative(expr: Expr, name: str) -> Expr:
-    """The partial derivative with respect to the variable `name`."""
+    """The partial derivative with respect to the variable `name`, simplified."""
+    return simplify(chain_rule(expr, name))
+
+
+def chain_rule(expr: Expr, name: str) -> Expr:
+    """The derivative as the rules give it. Its constants keep their origins, which `simplify` drops."""
     slopes: dict[Expr, Expr] = {}
     rates: dict[Expr, Expr] = {}
     for node in ordered([expr]):
@@ -84,23 +90,31 @@ def _growth_rate(node: Expr, slopes: dict[Expr, Expr], rates: dict[Expr, Expr]) 
     With it the derivatives of 1/cosh(t) and 1/(1 + exp(t)) are 0, not inf/inf, for large t.
     """
     a, b = node.args[0], node.args[-1]
+    if any(_may_vanish(arg) for arg in node.args if arg in rates) and node.op not in ("exp", "cosh"):
+        return None
     match node.op:
         case "exp":
             return slopes[a]
         case "cosh":
             return apply("tanh", a) * slopes[a]
-        case "neg":
-            return rates.get(a)
         case "sqrt" if a in rates:
             return rates[a] / 2
         case "pow" if a in rates and slopes[b] is ZERO:
             return b * rates[a]
-        case "mul" | "div" if all(arg in rates or slopes[arg] is ZERO for arg in node.args):
+        case "mul" | "div" if all(arg in rates or arg.op == "const" for arg in node.args):
             return apply("add" if node.op == "mul" else "sub", rates.get(a, ZERO), rates.get(b, ZERO))
         case "add" | "sub" if all(arg in rates or arg.op == "const" for arg in node.args):
             other = b if node.op == "add" else -b
             return rates.get(a, ZERO) / (1 + other / a) + rates.get(b, ZERO) / (1 + a / other)
     return None
+
+
+def _may_vanish(node: Expr) -> bool:
+    """Whether a node with a growth rate may be 0 or negative, so that the rate is no use further up."""
+    if node.op in ("exp", "cosh"):
+        return False
+    operands = node.args[:1] if node.op == "pow" else node.args
+    return node.op == "sub" or any(arg.op == "const" and arg.value < 0 for arg in operands)
 
 
 def _slope(node: Expr, slopes: dict[Expr, Expr], rates: dict[Expr, Expr]) -> Expr:
@@ -120,7 +134,7 @@ def _slope(node: Expr, slopes: dict[Expr, Expr], rates: dict[Expr, Expr]) -> Exp
             return node * apply("log", a) * db + b * a ** (b - 1) * da
         case "log" if a in rates:
             return rates[a]
-        case "atan" if a in rates:
+        case "atan" if a in rates and not _may_vanish(a):
             return rates[a] / (a + 1 / a)
         case "atan2":
             return (b * da - a * db) / (a**2 + b**2)

@@ -44,6 +44,12 @@ def _angle(y: Any, x: Any, nearby: Floats, out: Floats) -> None:
     np.copyto(out, nearby, where=(x == 0) & (y == 0))
 
 
+def _steep(slope: Floats, nearby: Floats, out: Floats) -> None:
+    """atan(y/x) on the line x = 0, from the side on which it is `nearby`."""
+    np.arctan(slope, out=out)
+    np.copysign(out, nearby, out=out, where=np.abs(slope) > 1e12)
+
+
 class _Program:
     """Steps (function, slots of the arguments, slot of the result). Slots hold inputs, numbers or buffers."""
 
@@ -56,7 +62,7 @@ class _Program:
         for node in reversed(nodes):
             for probed in (False, True):
                 if (node, probed) in wanted:
-                    if probing and node.op == "atan2":
+                    if probing and node.op in ("atan", "atan2"):
                         wanted.add((node, True))
                     wanted.update((arg, probed or (probing and node.op in _AT_PROBE)) for arg in node.args)
         for node in nodes:
@@ -98,8 +104,8 @@ class _Program:
             case "region":
                 distinct, table = np.unique(args, return_inverse=True)
                 return self.step(partial(_pick, table), self.given("regions"), *distinct.tolist())
-            case "atan2" if probing and not probed:
-                return self.step(_angle, *args, self.known[node, True])
+            case "atan" | "atan2" if probing and not probed:
+                return self.step(_steep if node.op == "atan" else _angle, *args, self.known[node, True])
             case "pow" if (exponent := node.args[1].constant) and abs(exponent) <= 32 and exponent % 0.5 == 0:
                 return self.power(args[0], exponent)
         return self.step(UFUNCS[node.op], *args)
@@ -161,6 +167,7 @@ def evaluate(
 
     `probe` holds points a hair inside the cells. It decides comparisons, signs and the side of the cut
     of atan2, and calls are made there, so data that jumps across a face gives its one-sided trace.
+    It also stands in where a formula such as x*log(x) gives NaN on the face itself.
     """
     points = np.asarray(points, dtype=np.float64)
     shape = points.shape[:-1]
@@ -182,4 +189,6 @@ def evaluate(
             program.run(start, start + 8 * chunk, inputs, rows)
     else:
         in_chunks(program.run, count, inputs, rows, chunk=chunk)
+    if probe is not None and (undefined := np.isnan(out)).any():
+        out[undefined] = evaluate(exprs, probe, regions=regions, probe=None, **variables)[undefined]
     return out

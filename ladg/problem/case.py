@@ -63,10 +63,8 @@ def make_case(mapping: Mapping[str, Any], base: Path = Path()) -> Case:
     resolved = {
         "title": title or None,
         "mesh": _recorded(domain.resolved, numbers=False),
-        **{
-            key: _recorded(given.get(key, default))
-            for key, default in ({"parameters": {}} | DEFAULTS).items()
-        },
+        "parameters": _recorded(given.get("parameters", {})),
+        **{key: _recorded(given.get(key, default)) for key, default in DEFAULTS.items()},
         "method": written(method) | {"subdomains": _recorded(given.get("method", {}).get("subdomains"))},
         "stop": written(stop),
         "reference": reference and str(reference),

@@ -7,12 +7,14 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.errors import InputError
-from ladg.expression import Expr, evaluate
+from ladg.expression import Expr, derivative, evaluate, ordered
+from ladg.expression.nodes import COORDINATES
+from ladg.mesh.geometry import scaled_gradients
 from ladg.mesh.mesh import Mesh, show_point
 from ladg.problem.boundary import Entry, face_corners
 
 _FEWEST, _MOST = 4096, 100_000  # sample points
-HAIR = 1e-9
+_HAIR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Samples:
     def finite(self, exprs: Sequence[Expr], what: str, u: Floats | float = 0.0) -> Floats:
         values = self(exprs, u)
         for test, cause in ((np.isnan, "not a number (NaN)"), (np.isinf, "infinite")):
-            if (wrong := test(values).any(axis=0)).any():
+            if (wrong := np.asarray(test(values).any(axis=0))).any():
                 raise InputError(f"{what} is {cause} {self.first(wrong)}")
         return values
 
@@ -64,10 +66,13 @@ def cell_samples(mesh: Mesh, cells: Ints | None = None) -> Samples:
 
 def face_samples(mesh: Mesh, cells: Ints, sides: Ints, count: int = 256) -> Samples:
     """Samples of the traces from `cells` on their faces opposite the vertices `sides`."""
-    points = _spread(face_corners(mesh, cells, sides), count)
+    return _traces(mesh, cells, _spread(face_corners(mesh, cells, sides), count))
+
+
+def _traces(mesh: Mesh, cells: Ints, points: Floats) -> Samples:
     inward = mesh.points[mesh.cells[cells]].mean(axis=1, keepdims=True) - points
     rounding = 1e-14 * np.abs(points).max() / np.linalg.norm(inward, axis=-1, keepdims=True)
-    return Samples(mesh, cells, points, points + np.clip(rounding, HAIR, 0.5) * inward)
+    return Samples(mesh, cells, points, points + np.clip(rounding, _HAIR, 0.5) * inward)
 
 
 def check_boundary(mesh: Mesh, by_label: list[Entry]) -> float:
@@ -142,3 +147,34 @@ def check_anchored(mesh: Mesh, by_label: list[Entry], reaction: Expr) -> None:
             f"boundary: the problem is singular: with only neumann conditions and no reaction{place}, "
             "u is fixed only up to a constant; add a dirichlet condition or a reaction"
         )
+
+
+def jump_notices(exact: Expr, diffusion: tuple[Expr, ...], mesh: Mesh) -> tuple[str, ...]:
+    """Tell if `exact` or its normal flux jumps across a face: then no source makes it the solution."""
+    nodes = ordered([exact, *diffusion])
+    rough = any(node.piecewise or node.op in ("abs", "min", "max", "atan2") for node in nodes)
+    if not rough or any(node.opaque for node in nodes) or not 1 < len(mesh.cells) <= _MOST:
+        return ()
+    cells, sides = shared_faces(mesh)
+    if not cells.size:
+        return ()
+    near = face_samples(mesh, cells[0], sides[0])
+    normals = scaled_gradients(mesh.points[mesh.cells[cells[0]]])[0][np.arange(len(sides[0])), sides[0]]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    gradient = [derivative(exact, axis) for axis in COORDINATES[: mesh.dim]]
+    values, fluxes = [], []
+    with np.errstate(all="ignore"):
+        for samples in (near, _traces(mesh, cells[1], near.points)):
+            u, *slopes = samples([exact, *gradient])
+            a = samples(diffusion, u)
+            flux = a * slopes if len(a) == 1 else (a.reshape(mesh.dim, -1, *u.shape) * slopes).sum(axis=1)
+            values.append(u[None])
+            fluxes.append(flux)
+        for what, (one, other), weights in (("it", values, 1), ("its flux", fluxes, normals.T[..., None])):
+            size = np.abs(np.nan_to_num(one, posinf=0, neginf=0)).max()
+            if (wrong := np.abs(((one - other) * weights).sum(axis=0)) > 1e-5 * size).any():
+                return (
+                    f"exact cannot be the solution, since {what} jumps across a face {near.first(wrong)}; "
+                    "the errors measured against it will not tend to 0",
+                )
+    return ()

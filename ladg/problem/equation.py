@@ -8,7 +8,7 @@ from ladg.errors import InputError
 from ladg.expression import Expr, ordered
 from ladg.mesh.mesh import Mesh
 from ladg.problem.boundary import Entry, assign, read_boundary
-from ladg.problem.checks import cell_samples, check_anchored, check_boundary, checked_diffusion
+from ladg.problem.checks import cell_samples, check_anchored, check_boundary, checked_diffusion, jump_notices
 from ladg.problem.problem import Problem
 from ladg.problem.source import derive_source, divergence
 from ladg.problem.values import Scope
@@ -68,6 +68,8 @@ def make_problem(equation: Equation, mesh: Mesh) -> Problem:
         source = derive_source(exact, diffusion, velocity, reaction, samples)
         samples.finite([source], "exact: the source derived from it")
     check_anchored(mesh, by_label, reaction)
+    if exact is not None:
+        mesh = replace(mesh, notices=(*mesh.notices, *jump_notices(exact, diffusion, mesh)))
     conditions = tuple(entry.condition for entry in by_label)
     problem = Problem(mesh, diffusion, velocity, spreading, reaction, source, exact, conditions)
     return replace(problem, caveats=_caveats(problem))
