@@ -18,37 +18,37 @@ convergence:
   - claim: The energy error converges with order one.
     test: Largest distance of the order on the two finest meshes from one
     measure: order_distance
-    with: {orders: {error_energy: 1}}
+    with: {columns: [error_energy]}
     at_most: 0.1
   - claim: Both Γ terms converge with order one half.
     test: Largest distance of the order on the two finest meshes from one half
     measure: order_distance
-    with: {orders: {eta_gamma1: 0.5, eta_gamma2: 0.5}}
+    with: {columns: [eta_gamma1, eta_gamma2]}
     at_most: 0.1
   - claim: The other estimators reach the orders stated under Table 1.
     test: Largest shortfall of the order on the two finest meshes
     measure: order_shortfall
-    with: {series: kappa-100, orders: {eta_nc: 1, eta_r: 2, eta_df: 1, eta_u: 2, eta_u_aug: 2}}
+    with: {series: table1, columns: [eta_nc, eta_r, eta_df, eta_u, eta_u_aug]}
     at_most: 0.1
   - claim: The other estimators reach the orders stated under Table 2.
     test: Largest shortfall of the order on the two finest meshes
     measure: order_shortfall
-    with: {series: kappa-10, orders: {eta_nc: 1, eta_r: 2, eta_df: 1, eta_u: 1.5, eta_u_aug: 1.5}}
+    with: {series: table2, columns: [eta_nc, eta_r, eta_df, eta_u, eta_u_aug]}
     at_most: 0.1
   - claim: "The bound is not efficient: its ratio to the error grows under refinement."
     test: Effectivity on the finest mesh over that on the coarsest, in Table 2
     measure: effectivity_growth
-    with: {series: kappa-10}
+    with: {series: table2}
     at_least: 1.5
   - claim: Where the error is localised, the Γ terms are comparable to the other estimators.
     test: Larger Γ term over the largest other estimator, at its highest in Table 1
     measure: gamma_weight
-    with: {series: kappa-100, take: max}
+    with: {series: table1, take: max}
     at_most: 1
   - claim: Where the error is not localised, the Γ terms exceed the other estimators.
     test: Larger Γ term over the largest other estimator, at its lowest in Table 2
     measure: gamma_weight
-    with: {series: kappa-10, take: min}
+    with: {series: table2, take: min}
     at_least: 1
   - &no_convection_terms
     claim: The three convection estimators vanish.
@@ -157,7 +157,7 @@ reaction:
     at_least: 0.667
     at_most: 1.5
   - claim: Some iterations barely lower the error, and those cost the local scheme far less.
-    test: Solver time of the iterations that gain under a tenth, classical over local
+    test: Mean solver time of the iterations that gain under a tenth, classical over local
     measure: plateau_cost
     with: {gain: 0.1}
     timed: true

@@ -5,14 +5,10 @@ executor: slurm
 jobs: 32
 latency-wait: 60
 
+# The threads of a timed job. It also gets its node to itself; every other job has one thread.
+cores: 2
+
 # Name these if your cluster has no defaults.
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition
-
-# A timed job gets a node to itself, so that no neighbour disturbs its clock.
-set-threads:
-  solve_timed: 2
-set-resources:
-  solve_timed:
-    slurm_extra: "'--exclusive'"

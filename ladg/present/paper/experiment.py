@@ -1,0 +1,93 @@
+"""The finished runs of one experiment, as its tables, figures and claims see them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from ladg.dg.solution import Solution
+
+PUBLISHED = Path("config", "published")
+ERROR_OF = {"eta": "error_energy", "eta_paper": "error_energy", "eta_aug": "error_augmented"}
+PHASES = ["seconds_refine", "seconds_data", "seconds_assemble", "seconds_solve", "seconds_estimate"]
+
+
+@dataclass
+class Experiment:
+    name: str
+    kind: str
+    results: str
+    runs: dict[str, list[str]]  # the runs of each series
+    titles: dict[str, str]  # of each series
+    timed: list[str]  # the series whose runs are schemes to compare
+    from_iteration: int = 1
+    speedup: str | None = None  # the file that speedup.py writes
+    _solutions: dict[Path, Solution] = field(default_factory=dict, repr=False)
+
+    def folder(self, series: str, run: str = "") -> Path:
+        return Path(self.results, "runs", self.name, series, run)
+
+    def each(self, series: str | None = None, run: str | None = None) -> Iterator[tuple[str, str]]:
+        """All pairs (series, run), or those with the given names."""
+        for key, names in self.runs.items():
+            yield from ((key, name) for name in names if series in (None, key) and run in (None, name))
+
+    def history(self, series: str, run: str) -> pd.DataFrame:
+        """history.csv, with effectivities and with costs summed from the first iteration."""
+        rows = read_table(self.folder(series, run) / "history.csv")
+        effectivities = {f"effectivity_{bound}": rows[bound] / rows[e] for bound, e in ERROR_OF.items()}
+        return rows.assign(
+            **effectivities,
+            cost_solver=rows.seconds_solve.cumsum(),
+            cost_total=rows.seconds_total.cumsum(),
+            cost_cells=rows.local_cells.cumsum(),
+        )
+
+    def window(self, series: str, run: str) -> pd.DataFrame:
+        """The history from `from_iteration` on."""
+        rows = self.history(series, run)
+        return rows[rows.iteration >= self.from_iteration]
+
+    def summary(self, series: str, run: str) -> dict[str, Any]:
+        return dict(json.loads((self.folder(series, run) / "summary.json").read_bytes()))
+
+    def case(self, series: str, run: str | None = None) -> dict[str, Any]:
+        """The resolved case of a run, by default of the first."""
+        return dict(self.summary(series, run or self.runs[series][0])["case"])
+
+    def solution(self, series: str, run: str) -> Solution:
+        from ladg.results import load
+
+        if (folder := self.folder(series, run)) not in self._solutions:
+            self._solutions = {folder: load(folder).solution}  # they are large, so keep one
+        return self._solutions[folder]
+
+    def bound(self, series: str) -> str:
+        """The column of the bound in the norm that the case stops on."""
+        return "eta_aug" if self.case(series)["stop"]["norm"] == "augmented" else "eta"
+
+    def accuracies(self, series: str) -> list[str]:
+        """The columns of the error, if it is known, and of its bound."""
+        bound = self.bound(series)
+        known = self.history(series, self.runs[series][0])[ERROR_OF[bound]].notna().all()
+        return [ERROR_OF[bound], bound] if known else [bound]
+
+    def speedups(self) -> pd.DataFrame:
+        assert self.speedup is not None
+        return read_table(Path(self.speedup))
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Only an empty field is missing, and names stay text."""
+    names = dict.fromkeys(("series", "setting"), str)
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=names, float_precision="round_trip")
+
+
+def published(name: str) -> pd.DataFrame:
+    return read_table(PUBLISHED / f"{name}.csv")
