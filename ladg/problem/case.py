@@ -39,7 +39,7 @@ def load_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> C
     """Read and check a case file. `overrides` are merged in key by key, except that `mesh` is replaced."""
     path = Path(path)
     with at(path):
-        case = make_case(_read(path, overrides), path.parent)
+        case = make_case(read_keys(path, overrides), path.parent)
     return replace(case, path=path, title=case.title or path.stem)
 
 
@@ -47,7 +47,7 @@ def check_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     """The quick part of `load_case`: keys, expressions and limits. It reads and builds no mesh."""
     path = Path(path)
     with at(path):
-        _outline(_read(path, overrides), path.parent)
+        _outline(read_keys(path, overrides), path.parent)
 
 
 def make_case(mapping: Mapping[str, Any], base: Path = Path()) -> Case:
@@ -72,19 +72,21 @@ def make_case(mapping: Mapping[str, Any], base: Path = Path()) -> Case:
     return Case(problem, method, stop, reference, title, None, resolved)
 
 
-def _read(path: Path, overrides: Mapping[str, Any] | None) -> Any:
+def read_keys(path: Path, overrides: Mapping[str, Any] | None) -> Any:
+    """The keys of a case file with `overrides` merged in, unchecked."""
     content = read_case_file(path)
     if not overrides or not isinstance(content, Mapping):
         return content
     if "mesh" in overrides:
         content = {**content, "mesh": None}
-    return _merged(content, _plain(overrides))
+    return merged(content, _plain(overrides))
 
 
-def _merged(old: Any, new: Any) -> Any:
+def merged(old: Any, new: Any) -> Any:
+    """`new` laid over `old`: mappings merge key by key, anything else is replaced."""
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new
-    return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
+    return {**old, **{key: merged(old.get(key), value) for key, value in new.items()}}
 
 
 def _outline(mapping: Any, base: Path) -> tuple[dict[str, Any], Scope, Domain]:
