@@ -131,6 +131,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * int(count != 1)
 
 
+def listing(items: Sequence[str]) -> str:
+    return ", ".join(items[:8]) + (f" and {len(items) - 8} more" if items[8:] else "")
+
+
 def split_by_value(values: Ints) -> list[tuple[int, Ints]]:
     """Each distinct value in (n,), rising, with the positions that hold it."""
     order = np.argsort(values, kind="stable")
@@ -205,21 +209,24 @@ def _match(faces: Ints, groups: Sequence[Selection], notices: list[str]) -> list
     own, *given = np.split(keys, np.cumsum([len(faces), *map(len, listed)]))
     order = np.argsort(own)
     own, remaining = own[order], iter(given)
-    matched, inner = [], []
+    matched, inner, from_nodes = [], [], []
     for group in groups:
+        title = group.name or str(group.tag)
         if group.members.ndim == 1:
             found = np.flatnonzero(np.isin(faces, group.members).all(axis=1))
+            from_nodes += [title] * bool(len(found))
         else:
             wanted = np.unique(next(remaining))
             place = np.searchsorted(own, wanted).clip(max=len(own) - 1)
             found = order[place[own[place] == wanted]]
             if len(found) < len(wanted):
-                inner.append(f"{len(wanted) - len(found):,} of {len(wanted):,} in {group.name or group.tag}")
-        if len(group.members):
+                inner.append(f"{len(wanted) - len(found):,} of {len(wanted):,} in group {title}")
+        if len(found) or group.name or group.members.ndim == 2:
             matched.append(group._replace(members=found))
     if inner:
-        shown = ", ".join(inner[:5]) + (f" and those of {len(inner) - 5} more groups" if inner[5:] else "")
-        notices.append(f"tagged faces that are not on the boundary take no condition: {shown}")
+        notices.append(f"tagged faces that are not on the boundary take no condition: {listing(inner)}")
+    if from_nodes:
+        notices.append(f"node sets give the boundary faces with all corners in them: {listing(from_nodes)}")
     return matched
 
 

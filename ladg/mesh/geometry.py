@@ -15,6 +15,10 @@ _FLAT = 1e-12  # a cell is degenerate if its smallest height is below this share
 _PLANAR = 1e-6  # share of a mesh's extent; leaves room for coordinates stored in single precision
 
 
+class CurvedSurfaceError(InputError):
+    """Triangles in 3D that lie in no plane."""
+
+
 def batches(count: int, size: int = 32768) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
@@ -91,7 +95,7 @@ def flatten(points: Floats) -> tuple[Floats, list[str]]:
     centred = points - points.mean(axis=0)
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
     if np.ptp(centred @ normal) > slack.max():
-        raise InputError(
+        raise CurvedSurfaceError(
             "the cells form a curved surface in 3D; only flat 2D meshes and 3D volume meshes can be solved"
         )
     first_axis, second_axis = np.delete(np.eye(3), np.abs(normal).argmax(), axis=0)

@@ -62,6 +62,12 @@ class Mesh:
     def dim(self) -> int:
         return int(self.points.shape[1])
 
+    def boundary_faces(self) -> tuple[Ints, Ints]:
+        """The vertices (n, d) and the labels (n,) of the boundary faces."""
+        owners, opposite = np.nonzero(self.sides >= 0)
+        others = (opposite[:, None] + np.arange(1, self.dim + 1)) % (self.dim + 1)
+        return self.cells[owners[:, None], others], self.sides[owners, opposite]
+
     def region_labels(self, key: str | int) -> tuple[int, ...]:
         """The labels of the region with that name or tag."""
         return _labels(self.region_groups, key, "region")

@@ -1,0 +1,75 @@
+"""Mesh files.
+
+Each reader gives a `RawMesh`, which `convert` turns into checked simplices. meshio writes files but
+does not read them here: its readers pass over unknown cells, extra pieces and missing ends, lose
+overlapping groups, and allocate whatever a header claims.
+"""
+
+import contextlib
+import importlib
+import os
+from pathlib import Path
+from types import ModuleType
+
+from ladg.errors import InputError
+from ladg.mesh.files.convert import to_mesh
+from ladg.mesh.files.source import format_suffix, load, printable
+from ladg.mesh.files.write import write_mesh
+from ladg.mesh.mesh import Mesh
+
+__all__ = ["mesh_sources", "read_mesh", "write_mesh"]
+
+# A reader module has NAME and read(path), and companions(path) if the format spans several files.
+_READERS = {
+    **dict.fromkeys((".msh", ".msh2", ".msh22", ".msh4", ".msh40", ".msh41", ".gmsh"), "gmsh"),
+    ".vtk": "vtk",
+    ".vtu": "vtu",
+    **dict.fromkeys((".xdmf", ".xmf"), "xdmf"),
+    **dict.fromkeys((".mesh", ".meshb"), "medit"),
+    ".inp": "abaqus",
+    ".vol": "netgen",
+    **dict.fromkeys((".node", ".ele"), "triangle"),
+}
+_DAMAGE = (ValueError, LookupError, OverflowError)  # what parsing raises where a file breaks its format
+
+
+def read_mesh(path: str | os.PathLike[str]) -> Mesh:
+    """Read and check a mesh; the suffix selects the format. Any fault is an InputError naming the file."""
+    path = Path(path)
+    try:
+        reader = _reader(path)
+        try:
+            raw = reader.read(path)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            detail = printable(str(error))[:80]
+            raise InputError(f"damaged, cut short or not in {reader.NAME} format ({detail})") from error
+        return to_mesh(raw)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"{path}: the mesh does not fit in memory") from None
+
+
+def mesh_sources(path: str | os.PathLike[str]) -> list[Path]:
+    """The file and the others that reading it opens. Faults are left for `read_mesh` to report."""
+    sources = [Path(path)]
+    with contextlib.suppress(*_DAMAGE):
+        if companions := getattr(_reader(sources[0]), "companions", None):
+            sources += companions(sources[0])
+    return list(dict.fromkeys(sources))
+
+
+def _reader(path: Path) -> ModuleType:
+    suffix = format_suffix(path)
+    if suffix in _READERS:
+        return importlib.import_module(f"{__name__}.{_READERS[suffix]}")
+    if not os.path.isfile(path):
+        load(path)  # a missing file is the likelier mistake, so say that first
+    if suffix in (".geo", ".step", ".stp", ".brep", ".poly"):
+        raise InputError("this is a geometry, not a mesh; mesh it first, for example with Gmsh or Triangle")
+    raise InputError(
+        f"unknown mesh format {suffix!r}; use .msh, .vtk, .vtu, .xdmf, .mesh, .meshb, .inp, .vol or .node "
+        "(`meshio convert` translates others)"
+    )

@@ -1,0 +1,237 @@
+"""Gmsh's formats 1, 2, 4.0 and 4.1, as text and binary. Physical groups become groups."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.errors import InputError
+from ladg.mesh.build import Selection, split_by_value
+from ladg.mesh.files.raw import RawMesh, Shape, unsupported
+from ladg.mesh.files.source import Cursor, check_count, decode, load, numbers, record_starts, whole
+
+NAME = "Gmsh"
+
+# Gmsh's element types with their numbers of nodes.
+_TYPES = {
+    Shape.POINT: {15: 1},
+    Shape.LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    Shape.TRIANGLE: {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45},
+    Shape.QUADRILATERAL: {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20, 47: 49},
+    Shape.TETRAHEDRON: {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 137: 16},
+    Shape.PYRAMID: {7: 5, 14: 14, 19: 13, 118: 30, 119: 55, 120: 91, 125: 21, 126: 29, 127: 37},
+    Shape.WEDGE: {6: 6, 13: 18, 18: 15, 90: 40, 91: 75, 106: 126, 111: 24, 112: 33, 113: 42},
+    Shape.HEXAHEDRON: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125, 94: 216, 99: 32, 100: 44, 101: 56},
+}
+_SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
+_SIZES = {kind: size for kinds in _TYPES.values() for kind, size in kinds.items()}
+
+
+def read(path: Path) -> RawMesh:
+    return _Reader(load(path)).read()
+
+
+def _size(kind: int) -> int:
+    if kind not in _SIZES:
+        raise unsupported(kind)
+    return _SIZES[kind]
+
+
+class _Reader:
+    def __init__(self, data: bytes) -> None:
+        self.file = Cursor(data)
+        self.raw = RawMesh()
+        self.version = 1.0
+        self.size = "u8"  # the type of counts in format 4
+        self.ids: list[Ints] = [np.empty(0, np.int64)]
+        self.points: list[Floats] = [np.empty((0, 3))]
+        self.physical: dict[tuple[int, int], list[int]] = {}  # by an entity's dimension and tag
+        self.entities: list[tuple[tuple[int, int], Ints]] = []  # each with elements of it
+
+    def read(self) -> RawMesh:
+        file, raw = self.file, self.raw
+        if not file.data.lstrip().startswith(b"$"):
+            raise InputError(
+                "not a Gmsh mesh, which starts with $MeshFormat (Fluent and FreeFEM also use .msh)"
+            )
+        seen = set()
+        while line := file.line():
+            if not line.startswith(b"$"):
+                raise InputError(f"found {decode(line[:30])!r} where a section should start")
+            name = line[1:]
+            closing = (b"$END" if name in (b"NOD", b"ELM") else b"$End") + name
+            end = file.data.find(closing, file.position)
+            if end < 0:
+                raise InputError(f"the file is cut short: the section ${decode(name[:30])} does not end")
+            if not self._section(name, end):
+                file.position = end
+            if file.word() != closing:
+                raise InputError(f"the section ${decode(name)} holds more or less than its counts say")
+            seen.add(name)
+        if not seen & {b"Elements", b"ELM"}:
+            raise InputError(
+                "the file has no $Elements section; it is cut short, or was saved before meshing"
+            )
+        raw.points = np.concatenate(self.points)
+        raw.renumber(np.concatenate(self.ids))
+
+        groups = defaultdict(list)
+        for entity, elements in self.entities:
+            for tag in self.physical.get(entity, ()):
+                groups[tag].append(elements)
+        raw.sets += [Selection(None, tag, np.concatenate(groups[tag])) for tag in sorted(groups)]
+        if raw.sets:
+            raw.advice = (
+                "; Gmsh saves only what is in a physical group, so give the domain a Physical Surface "
+                "(a Physical Volume in 3D) and mesh it with -2 (-3)"
+            )
+        elif raw.names:
+            raw.notices.append(
+                "the named groups are empty; format 2 loses them under Mesh.SaveAll, 4.1 does not"
+            )
+        return raw
+
+    def _section(self, name: bytes, end: int) -> bool:
+        """Read a section, or return False to skip it."""
+        if name == b"MeshFormat":
+            self._format()
+        elif name == b"PhysicalNames":
+            self._names()
+        elif name in (b"Entities", b"PartitionedEntities") and self.version >= 4:
+            self._entities(partitioned=name != b"Entities")
+        elif name == b"ParametricNodes":
+            raise InputError("parametric nodes are not supported in format 2; save in format 4.1")
+        elif name in (b"Nodes", b"NOD"):
+            self._node_blocks() if self.version >= 4 else self._nodes(self._count("nodes"))
+        elif name in (b"Elements", b"ELM"):
+            self._element_blocks() if self.version >= 4 else self._elements(end)
+        else:
+            return False
+        return True
+
+    def _count(self, what: str) -> int:
+        return check_count(self.file.line(), what)
+
+    def _format(self) -> None:
+        version, binary, width = self.file.line().split()
+        self.version = float(version)
+        if not (2 <= self.version < 3 or self.version in (4.0, 4.1)):
+            raise InputError(f"Gmsh's format {self.version:g} is not supported; save in format 4.1 or 2.2")
+        if self.version == 4.1 and int(width) == 4:
+            self.size = "u4"
+        if int(binary):
+            self.file.order = "<"
+            self.file.order = "<" if self.file.integer() == 1 else ">"
+
+    def _names(self) -> None:
+        for _ in range(self._count("names")):
+            head, quoted, name = self.file.line().partition(b'"')
+            fields = head.split(None, 2)
+            if not quoted:
+                name = fields.pop()
+            *dims, tag = map(int, fields)  # format 2.0 gives no dimension
+            for dim in dims or range(4):
+                if title := decode(name.removesuffix(b'"')):
+                    self.raw.names[dim, tag] = title
+
+    def _entities(self, partitioned: bool) -> None:
+        file = self.file
+        if partitioned:
+            file.count("partitions", self.size)
+            file.read(2 * file.count("ghost entities", self.size), "i4")
+        for dim, count in enumerate(file.read(4, self.size)):
+            for _ in range(check_count(count, "entities")):
+                tag, parent_dim = file.integer(), dim
+                if partitioned:
+                    parent_dim, _ = file.read(2, "i4")
+                    file.read(file.count("partitions", self.size), "i4")
+                file.read(3 if dim == 0 and self.version > 4 else 6, "f8")
+                tags = np.abs(file.read(file.count("tags", self.size), "i4"))  # the sign is an orientation
+                if parent_dim == dim:  # else it is a seam between partitions
+                    self.physical[dim, tag] = sorted(set(tags.tolist()))
+                if dim:
+                    file.read(file.count("bounding entities", self.size), "i4")
+
+    def _nodes(self, count: int, extra: int = 0) -> None:
+        """Rows of a number, three coordinates and `extra` parameters."""
+        file = self.file
+        if file.order:
+            table = file.records(count, [("id", "i4", 1), ("x", "f8", 3 + extra)])
+            ids, points = table["id"][:, 0], table["x"]
+        else:
+            table = file.read(count * (4 + extra), "f8").reshape(count, 4 + extra)
+            ids, points = table[:, 0], table[:, 1:]
+        self.ids.append(whole(ids))
+        self.points.append(points[:, :3])
+
+    def _block_count(self, what: str) -> int:
+        blocks, total, *_ = self.file.read(4 if self.version > 4 else 2, self.size)
+        check_count(total, what)
+        return check_count(blocks, "blocks")
+
+    def _block_header(self, what: str) -> tuple[int, int, int, int]:
+        """The entity's dimension and tag, the block's kind, and its length."""
+        first, second, kind = self.file.read(3, "i4").tolist()
+        dim, tag = (first, second) if self.version > 4 else (second, first)
+        return dim, tag, kind, self.file.count(what, self.size)
+
+    def _node_blocks(self) -> None:
+        for _ in range(self._block_count("nodes")):
+            dim, _, parametric, count = self._block_header("nodes")
+            extra = dim if parametric and dim < 3 else 0
+            if self.version > 4:
+                self.ids.append(self.file.read(count, self.size))
+                self.points.append(self.file.read(count * (3 + extra), "f8").reshape(count, 3 + extra)[:, :3])
+            else:
+                self._nodes(count, extra)
+
+    def _element_blocks(self) -> None:
+        for _ in range(self._block_count("elements")):
+            dim, tag, kind, count = self._block_header("elements")
+            width = 1 + _size(kind)
+            table = self.file.read(count * width, self.size if self.version > 4 else "i4").reshape(
+                count, width
+            )
+            self.entities.append(((dim, tag), self.raw.add(_SHAPES[kind], table[:, 1:])))
+
+    def _elements(self, end: int) -> None:
+        """Formats 1 and 2, which list an element once for each of its physical groups."""
+        file = self.file
+        count = self._count("elements")
+        body, file.position = file.data[file.position : end], end
+        values = whole(
+            np.frombuffer(body, file.order + "i4", len(body) // 4) if file.order else numbers(body)
+        )
+        at = values.item
+        if file.order:  # blocks: type, elements, tags; then for each element: number, tags, nodes
+            heads = record_starts(
+                values, lambda i: (3 + at(i + 1) * (1 + at(i + 2) + _size(at(i))), (0, 1, 2))
+            )
+            kinds, counts, tags = (values[heads + offset] for offset in range(3))
+            widths = (np.diff(heads, append=len(values)) - 3) // np.maximum(counts, 1)
+            if (counts < 0).any() or (tags < 0).any():
+                raise InputError("a block of elements has a negative count")
+            first = heads + 4 - (np.cumsum(counts) - counts) * widths
+            kinds, tags, widths, first = (np.repeat(a, counts) for a in (kinds, tags, widths, first))
+            first += np.arange(len(first)) * widths
+            sizes = widths - 1 - tags
+        elif self.version >= 2:  # number, type, how many tags, tags, nodes
+            heads = record_starts(values, lambda i: (3 + at(i + 2) + _size(at(i + 1)), (1, 2)))
+            kinds, tags, first = values[heads + 1], values[heads + 2], heads + 3
+            sizes = np.diff(heads, append=len(values)) - 3 - tags
+        else:  # number, type, physical tag, entity, how many nodes, nodes
+            heads = record_starts(values, lambda i: (5 + at(i + 4), (4,)))
+            kinds, tags, first, sizes = (
+                values[heads + 1],
+                np.full(len(heads), 3),
+                heads + 2,
+                values[heads + 4],
+            )
+        if len(kinds) != count:
+            raise InputError(f"the file claims {count:,} elements but lists {len(kinds):,}")
+        elements = self.raw.add_mixed(_SHAPES, kinds, values, first + tags, sizes)
+        physical = np.where(tags > 0, np.abs(values[first]), 0)
+        self.raw.sets += [
+            Selection(None, tag, elements[part]) for tag, part in split_by_value(physical) if tag
+        ]

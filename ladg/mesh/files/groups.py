@@ -1,0 +1,87 @@
+"""Decides which of a file's sets and arrays are regions and boundary groups."""
+
+import re
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from ladg.arrays import Ints
+from ladg.mesh.build import Selection, split_by_value
+from ladg.mesh.files.raw import RawMesh, Tags
+
+_MAX_VALUES = 256  # an array with more distinct values is data, unless its name says otherwise
+_MATERIAL = re.compile(r"mat(erial|_|id|$)|region|domain|attribute|physical|block|part(?!ition)|zone", re.I)
+_BOUNDARY = re.compile(r"bound|face|bc", re.I)
+_MARKER = re.compile(r"tag|marker|ref\b|label|entity|group|name_to_read|^f$|netgen:index", re.I)
+_OWN_TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "tetgen:ref")  # as meshio hands them on
+_NEVER = re.compile(r"vtk|gmsh:(?!physical)|bulk_|(global|original).*ids?$", re.I)
+_MASK = re.compile(r"group:(region|boundary):(-?\d*):(.*)")
+
+
+def mask_name(kind: str, name: str | None, tag: int | None) -> str:
+    """The name of a cell array that is 1 on one group; such arrays can hold names and overlaps."""
+    return f"group:{kind}:{'' if tag is None else tag}:{quote(name or '', safe='')}"
+
+
+def element_groups(raw: RawMesh, dims: Ints, dim: int, boundary: bool) -> list[Selection]:
+    """The groups of those elements whose entry in `dims` (elements,) is `dim`."""
+    groups = [group._replace(members=group.members[dims[group.members] == dim]) for group in raw.sets]
+    pieces: dict[str | None, list[Tags]] = {}
+    for tags in raw.tags:
+        pieces.setdefault(tags.name, []).append(tags)
+    arrays = []
+    for name, parts in pieces.items():
+        elements = np.concatenate([part.elements for part in parts])
+        values = np.concatenate([part.values for part in parts])[dims[elements] == dim]
+        elements = elements[dims[elements] == dim]
+        if mask := _MASK.fullmatch(name or ""):
+            tag = int(mask[2]) if mask[2].strip("-") else None
+            groups.append(Selection(unquote(mask[3]) or None, tag, elements[values != 0]))
+        elif len(values) and _holds_tags(name, values):
+            tagged = values > 0 if name == "gmsh:physical" else values != -1
+            arrays.append(Tags(name, elements[tagged], values[tagged].astype(np.int64)))
+
+    arrays.sort(key=lambda tags: _rank(tags, boundary))
+    for place, (name, elements, values) in enumerate(arrays):
+        # Only the first array answers to bare tags; the others are known as "array=value".
+        for value, members in split_by_value(values):
+            own = name is None or (name in _OWN_TAGS and place == 0)
+            title = None if own else f"{name}={value}"
+            groups.append(Selection(title, None if place else value, elements[members]))
+    return [
+        group._replace(name=raw.names.get((dim, group.tag), group.name)) if group.tag is not None else group
+        for group in groups
+        if len(group.members)
+    ]
+
+
+def _holds_tags(name: str | None, values: np.ndarray) -> bool:
+    if name is None or name in _OWN_TAGS:
+        return bool(np.isfinite(values).all())
+    if _NEVER.match(name):
+        return False
+    telling = any(pattern.search(name) for pattern in (_MATERIAL, _BOUNDARY, _MARKER))
+    if values.dtype.kind == "f":
+        return telling and bool(((np.abs(values) < 2**31) & (values == np.rint(values))).all())
+    return telling or len(np.unique(values)) <= _MAX_VALUES
+
+
+def _rank(tags: Tags, boundary: bool) -> tuple[bool, ...]:
+    name = tags.name or ""
+    return (
+        not len(tags.values),
+        tags.name is not None and name not in _OWN_TAGS,
+        not (_BOUNDARY if boundary else _MATERIAL).search(name),
+        not (_MARKER.search(name) or _MATERIAL.search(name)),
+        not tags.values.any(),
+    )
+
+
+def node_groups(raw: RawMesh, taken: list[Selection], faces_tagged: bool) -> list[Selection]:
+    """Node sets that may stand for boundary faces: those whose name or role no element set has."""
+    names = {group.name for group in taken}
+    groups = [group for group in raw.node_sets if group.name not in names]
+    if raw.node_tags is not None and not faces_tagged:
+        marked = [(tag, nodes) for tag, nodes in split_by_value(raw.node_tags) if tag]
+        groups += [Selection(None, tag, nodes) for tag, nodes in marked if len(marked) <= _MAX_VALUES]
+    return groups

@@ -1,0 +1,143 @@
+"""What a file holds, in one form for all formats: elements of any shape, with sets and tags."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.errors import InputError
+from ladg.mesh.build import Selection, split_by_value
+from ladg.mesh.files.source import CUT_SHORT, check_count
+
+
+class Shape(Enum):
+    """Corners are ordered as in VTK, up to mirroring, and come before all other nodes."""
+
+    POINT = (0, 1)
+    LINE = (1, 2)
+    TRIANGLE = (2, 3)
+    QUADRILATERAL = (2, 4)
+    TETRAHEDRON = (3, 4)
+    PYRAMID = (3, 5)
+    WEDGE = (3, 6)
+    HEXAHEDRON = (3, 8)
+
+    def __init__(self, dim: int, corners: int) -> None:
+        self.dim, self.corners = dim, corners
+
+
+# The corners round each face, in the order in which Abaqus numbers the faces; all turn the same way.
+FACES = {
+    Shape.TRIANGLE: ((0, 1), (1, 2), (2, 0)),
+    Shape.QUADRILATERAL: ((0, 1), (1, 2), (2, 3), (3, 0)),
+    Shape.TETRAHEDRON: ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)),
+    Shape.PYRAMID: ((0, 1, 2, 3), (0, 4, 1), (1, 4, 2), (2, 4, 3), (3, 4, 0)),
+    Shape.WEDGE: ((0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)),
+    Shape.HEXAHEDRON: ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)),
+}
+FLAT_SHAPES = {shape.corners: shape for shape in Shape if shape.dim < 3}
+
+
+class Block(NamedTuple):
+    shape: Shape
+    nodes: Ints  # (n, nodes of an element)
+    elements: Ints  # (n,) places in the file's order of elements, whatever their shape
+
+
+class Tags(NamedTuple):
+    """An array of values on elements. Each distinct value may become a group."""
+
+    name: str | None  # None for the format's own tags
+    elements: Ints
+    values: Floats
+
+
+@dataclass
+class RawMesh:
+    points: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    blocks: list[Block] = field(default_factory=list)
+    count: int = 0  # of elements
+    sets: list[Selection] = field(default_factory=list)  # of elements, of any dimensions
+    tags: list[Tags] = field(default_factory=list)
+    node_sets: list[Selection] = field(default_factory=list)
+    node_tags: Ints | None = None  # (points,), 0 for none; used only if no face is tagged
+    names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and tag
+    notices: list[str] = field(default_factory=list)
+    advice: str = ""  # for a file without cells of the domain's dimension
+    end_mark: str = ""  # if the file stops where more cells could follow: the line that would close it
+
+    def reserve(self, count: int) -> Ints:
+        """The places of the next `count` elements."""
+        self.count = check_count(self.count + count, "elements")
+        return np.arange(self.count - count, self.count)
+
+    def add(self, shape: Shape, nodes: Ints, elements: Ints | None = None) -> Ints:
+        if nodes.shape[1] < shape.corners:
+            raise InputError(f"a {shape.name.lower()} has only {nodes.shape[1]} nodes")
+        elements = self.reserve(len(nodes)) if elements is None else elements
+        if len(nodes):
+            self.blocks.append(Block(shape, nodes, elements))
+        return elements
+
+    def add_mixed(
+        self, shapes: Mapping[int, Shape], kinds: Ints, nodes: Ints, starts: Ints, sizes: Ints
+    ) -> Ints:
+        """Add elements with the nodes ``nodes[start : start + size]`` and the shape ``shapes[kind]``."""
+        if (starts < 0).any() or (sizes < 0).any() or (starts + sizes > len(nodes)).any():
+            raise InputError(CUT_SHORT)
+        elements = self.reserve(len(kinds))
+        for kind, alike in split_by_value(kinds):
+            if kind not in shapes:
+                raise unsupported(kind)
+            for size, part in split_by_value(sizes[alike]):
+                chosen = alike[part]
+                self.add(shapes[kind], nodes[starts[chosen, None] + np.arange(size)], elements[chosen])
+        return elements
+
+    def renumber(self, ids: Ints) -> None:
+        """Replace the file's node numbers `ids` (points,) in the elements by positions in `points`."""
+        find = Numbering(ids, "node")
+        self.blocks = [block._replace(nodes=find(block.nodes)) for block in self.blocks]
+
+    def join_coincident_points(self, parts: str) -> None:
+        """Join the `parts` of a partitioned file, each of which has its own copy of the shared points."""
+        _, first, copy_of = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        if len(first) < len(self.points):
+            self.notices.append(f"the file's {parts} are joined wherever points coincide")
+            original = first[copy_of.ravel()]
+            self.blocks = [block._replace(nodes=original[block.nodes]) for block in self.blocks]
+
+    def check_last_line(self, text: bytes) -> None:
+        """For formats without an end mark, where a cut in the very last number changes no count."""
+        if not text[-1:].isspace():
+            self.notices.append("the last line has no line break; check that the file is not cut short")
+
+
+class Numbering:
+    """Finds the positions of a file's own node or element numbers, which may have gaps."""
+
+    def __init__(self, ids: Ints, what: str) -> None:
+        self.order, self.what = np.argsort(ids, kind="stable"), what
+        self.ids = ids[self.order]
+        if (twice := self.ids[1:] == self.ids[:-1]).any():
+            raise InputError(f"{what} {self.ids[twice.argmax()]} is defined twice")
+        self.dense = len(ids) > 0 and int(self.ids[-1]) - int(self.ids[0]) == len(ids) - 1
+
+    def __call__(self, wanted: Ints) -> Ints:
+        if wanted.size and not len(self.ids):
+            raise InputError(f"the file defines no {self.what}s")
+        place = wanted - self.ids[0] if self.dense else np.searchsorted(self.ids, wanted)
+        place = place.clip(0, len(self.ids) - 1)
+        if (missing := self.ids[place] != wanted).any():
+            raise InputError(f"{self.what} {wanted[missing][0]} is used, but the file does not define it")
+        return self.order[place]
+
+
+def unsupported(kind: object) -> InputError:
+    return InputError(
+        f"cells of type {kind} are not supported; "
+        "use triangles, quadrilaterals, tetrahedra, pyramids, wedges or hexahedra"
+    )

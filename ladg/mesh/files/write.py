@@ -1,0 +1,85 @@
+"""Writes meshes with meshio so that reading them gives the same cells and groups again."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ladg.arrays import Ints
+from ladg.errors import InputError
+from ladg.mesh.files.groups import mask_name
+from ladg.mesh.mesh import Group, Mesh, group_numbers
+
+
+def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
+    """Write a .vtu, .vtk or .msh file in one step, keeping the order of cells and of their vertices."""
+    import meshio
+
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in (".vtu", ".vtk", ".msh"):
+        raise InputError(f"{path}: meshes are written as .vtu, .vtk or .msh")
+    faces, sides = mesh.boundary_faces()
+    grouped = np.isin(sides, [label for group in mesh.boundary_groups for label in group.labels])
+    cell_type, face_type = ("triangle", "line") if mesh.dim == 2 else ("tetra", "triangle")
+    layers = [_Layer("region", cell_type, mesh.dim, mesh.cells, mesh.regions, mesh.region_groups)]
+    if grouped.any():
+        layers.append(
+            _Layer("boundary", face_type, mesh.dim - 1, faces[grouped], sides[grouped], mesh.boundary_groups)
+        )
+    content = _with_physical_tags(layers, path) if suffix == ".msh" else _with_masks(layers)
+    result = meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dim)]), **content)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mesh-") as folder:
+        draft = Path(folder, path.name)
+        meshio.write(draft, result, file_format="gmsh22" if suffix == ".msh" else suffix[1:], binary=True)
+        draft.replace(path)
+
+
+class _Layer(NamedTuple):
+    """The cells, or the tagged faces."""
+
+    kind: str
+    cell_type: str
+    dim: int
+    simplices: Ints
+    labels: Ints
+    groups: tuple[Group, ...]
+
+
+def _with_masks(layers: list[_Layer]) -> dict[str, Any]:
+    masks = {
+        mask_name(layer.kind, group.name, group.tag): [
+            np.isin(other.labels, group.labels if other is layer else []).astype(np.uint8) for other in layers
+        ]
+        for layer in layers
+        for group in layer.groups
+    }
+    return {"cells": [(layer.cell_type, layer.simplices) for layer in layers], "cell_data": masks}
+
+
+def _with_physical_tags(layers: list[_Layer], path: Path) -> dict[str, Any]:
+    """Gmsh 2.2 lists an element once for each of its groups, and gives each group a positive tag."""
+    cells, tags, names = [], [], {}
+    for layer in layers:
+        first = np.zeros(len(layer.labels), np.int32)
+        listed, values = [layer.simplices], [first]
+        for group, tag in zip(layer.groups, group_numbers(layer.groups), strict=True):
+            if tag <= 0 or group.name in names:
+                raise InputError(f"{path}: a .msh file cannot hold the group {group}; write .vtu instead")
+            if group.name:
+                names[group.name] = np.array([tag, layer.dim])
+            inside = np.isin(layer.labels, group.labels)
+            listed.append(layer.simplices[inside & (first > 0)])
+            values.append(np.full(len(listed[-1]), tag, np.int32))
+            first[inside & (first == 0)] = tag
+        cells.append((layer.cell_type, np.concatenate(listed)))
+        tags.append(np.concatenate(values))
+    entities = [np.maximum(values, 1) for values in tags]
+    return {
+        "cells": cells,
+        "cell_data": {"gmsh:physical": tags, "gmsh:geometrical": entities},
+        "field_data": names,
+    }
