@@ -1,0 +1,244 @@
+"""Expressions lowered to a list of a few kinds of instruction, for the kernels that enclose them."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.expression import Expr, ordered
+
+# An instruction is (op, a, b, c, polynomial degree) with the numbers (p, q, r, s); a, b, c are earlier ones.
+AFFINE = 0  # p + q x + r y + s z
+PARAMETER = 1  # column p of the numbers given per simplex
+SUM = 2  # p + q a + r b
+PRODUCT = 3  # a b
+CHOICE = 4  # a where c > 0, else b
+MAXIMUM = 5  # the larger of a and b, known to be at least p; c = a - b
+ANGLE = 6  # atan2(a, b)
+POWER = 7  # a ** p
+EXP, LOG, SIN, COS, SINH, COSH, TANH, ATAN, ASINH = range(8, 17)
+
+NO_POLYNOMIAL = 1000  # stands for the degree of everything else
+_UNARY = {"exp": EXP, "log": LOG, "sin": SIN, "cos": COS, "sinh": SINH, "cosh": COSH}
+_UNARY |= {"tanh": TANH, "atan": ATAN, "asinh": ASINH}
+_MAX_FLATS = 64
+
+
+@dataclass(frozen=True)
+class Tape:
+    code: Ints  # (instructions, 5)
+    numbers: Floats  # (instructions, 4)
+    outputs: Ints  # the instruction of each expression
+    parameters: tuple[str, ...]  # names of the columns given per simplex; "region" is the label
+    flats: tuple[Floats, ...]  # where data may be singular: each is the common zeros of affine rows (., 4)
+    branches: bool  # holds a choice or an angle, so the side of a face matters
+
+    @property
+    def degree(self) -> int:
+        return int(self.code[self.outputs, 4].max())
+
+
+class _Builder:
+    """Appends instructions, each once, and keeps what is affine in the coordinates in one instruction."""
+
+    def __init__(self) -> None:
+        self.code: list[tuple[int, int, int, int, int]] = []
+        self.numbers: list[tuple[float, ...]] = []
+        self.known: dict[tuple[object, ...], int] = {}
+        self.parameters: list[str] = []
+        self.lowered: dict[Expr, int] = {}
+        self.zero, self.one = self.affine(0.0), self.affine(1.0)
+
+    def emit(self, op: int, args: tuple[int, ...], *numbers: float, degree: int = NO_POLYNOMIAL) -> int:
+        a, b, c = (args * 3 + (0, 0, 0))[:3]
+        key = (op, a, b, c, *numbers)
+        if key not in self.known:
+            self.known[key] = len(self.code)
+            self.code.append((op, a, b, c, min(degree, NO_POLYNOMIAL)))
+            self.numbers.append((*numbers, 0.0, 0.0, 0.0, 0.0)[:4])
+        return self.known[key]
+
+    def degree(self, a: int) -> int:
+        return self.code[a][4]
+
+    def constant(self, a: int) -> float | None:
+        return self.numbers[a][0] if self.code[a][0] == AFFINE and self.degree(a) == 0 else None
+
+    def affine(self, offset: float, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> int:
+        return self.emit(AFFINE, (), offset, x, y, z, degree=int(any((x, y, z))))
+
+    def parameter(self, name: str) -> int:
+        if name not in self.parameters:
+            self.parameters.append(name)
+        return self.emit(PARAMETER, (), self.parameters.index(name), degree=0)
+
+    def sum(self, offset: float, q: float, a: int, r: float = 0.0, b: int | None = None) -> int:
+        b = self.zero if b is None else b
+        if a == b:
+            q, r, b = q + r, 0.0, self.zero
+        if self.code[a][0] == self.code[b][0] == AFFINE:
+            first, *slopes = (q * u + r * v for u, v in zip(self.numbers[a], self.numbers[b], strict=True))
+            return self.affine(offset + first, *slopes)
+        return self.emit(SUM, (a, b), offset, q, r, degree=max(self.degree(a), self.degree(b)))
+
+    def difference(self, a: int, b: int) -> int:
+        return self.sum(0.0, 1.0, a, -1.0, b)
+
+    def product(self, a: int, b: int) -> int:
+        for one, other in ((a, b), (b, a)):
+            if (factor := self.constant(one)) is not None:
+                return self.sum(0.0, factor, other)
+        if a == b:
+            return self.power(a, 2.0)
+        return self.emit(PRODUCT, (min(a, b), max(a, b)), degree=self.degree(a) + self.degree(b))
+
+    def power(self, a: int, exponent: float) -> int:
+        if base := self.constant(a):
+            with np.errstate(all="ignore"):
+                return self.affine(float(np.power(base, exponent)))
+        if exponent > 0 and float(exponent).is_integer():
+            return self.emit(POWER, (a,), exponent, degree=self.degree(a) * int(exponent))
+        return self.emit(POWER, (a,), exponent)
+
+    def general_power(self, a: int, b: int) -> int:
+        if (exponent := self.constant(b)) is not None:
+            return self.power(a, exponent)
+        if (base := self.constant(a)) is not None and base > 0:
+            return self.emit(EXP, (self.sum(0.0, math.log(base), b),))
+        size = self.emit(EXP, (self.product(b, self.emit(LOG, (self.absolute(a),))),))
+        sign = self.emit(COS, (self.sum(0.0, math.pi, b),))  # a negative base needs a whole exponent
+        return self.choice(self.sum(0.0, -1.0, a), self.product(sign, size), size)
+
+    def choice(self, test: int, a: int, b: int) -> int:
+        return a if a == b else self.emit(CHOICE, (a, b, test))
+
+    def maximum(self, a: int, b: int, floor: float = -math.inf) -> int:
+        return self.emit(MAXIMUM, (a, b, self.difference(a, b)), floor)
+
+    def absolute(self, a: int) -> int:
+        return self.maximum(a, self.sum(0.0, -1.0, a), 0.0)
+
+    def where(self, test: Expr, a: int, b: int) -> int:
+        if test.op in ("lt", "le", "eq"):
+            u, v = (self.lowered[arg] for arg in test.args)
+            if test.op == "lt":
+                return self.choice(self.difference(v, u), a, b)
+            below = self.choice(self.difference(v, u), b, a) if test.op == "eq" else a
+            return self.choice(self.difference(u, v), b, below)
+        return self.choice(self.lowered[test], a, b)
+
+    def truth(self, node: Expr) -> int:
+        value = self.lowered[node]
+        if node.op in ("lt", "le", "eq", "and", "or", "not"):
+            return value
+        return self.choice(value, self.one, self.choice(self.sum(0.0, -1.0, value), self.one, self.zero))
+
+    def by_region(self, args: list[int], first: int) -> int:
+        if len(args) == 1:
+            return args[0]
+        half = len(args) // 2
+        test = self.sum(0.5 - first - half, 1.0, self.parameter("region"))
+        return self.choice(
+            test, self.by_region(args[half:], first + half), self.by_region(args[:half], first)
+        )
+
+    def lower(self, node: Expr) -> int:
+        if node.op == "const":
+            return self.affine(node.value)
+        if node.op == "var":
+            slopes = [float(node.value == name) for name in "xyz"]
+            return self.affine(0.0, *slopes) if any(slopes) else self.parameter(node.value)
+        args = [self.lowered[arg] for arg in node.args]
+        a, b = args[0], args[-1]
+        match node.op:
+            case "add" | "sub":
+                return self.sum(0.0, 1.0, a, 1.0 if node.op == "add" else -1.0, b)
+            case "neg":
+                return self.sum(0.0, -1.0, a)
+            case "mul":
+                return self.product(a, b)
+            case "div":
+                return self.product(a, self.power(b, -1.0))
+            case "pow":
+                return self.general_power(a, b)
+            case "sqrt":
+                return self.power(a, 0.5)
+            case "abs":
+                return self.absolute(a)
+            case "max":
+                return self.maximum(a, b)
+            case "min":
+                return self.sum(0.0, -1.0, self.maximum(self.sum(0.0, -1.0, a), self.sum(0.0, -1.0, b)))
+            case "sign":
+                negative = self.choice(self.sum(0.0, -1.0, a), self.affine(-1.0), self.zero)
+                return self.choice(a, self.one, negative)
+            case "lt" | "le" | "eq":
+                return self.where(node, self.one, self.zero)
+            case "not":
+                return self.sum(1.0, -1.0, self.truth(node.args[0]))
+            case "and":
+                return self.choice(self.truth(node.args[0]), self.truth(node.args[1]), self.zero)
+            case "or":
+                return self.choice(self.truth(node.args[0]), self.one, self.truth(node.args[1]))
+            case "where":
+                return self.where(node.args[0], args[1], b)
+            case "region":
+                return self.by_region(args, 0)
+            case "atan2":
+                return self.emit(ANGLE, (a, b))
+            case "tan":
+                return self.product(self.emit(SIN, (a,)), self.power(self.emit(COS, (a,)), -1.0))
+            case "asin" | "acos":
+                other = self.power(self.sum(1.0, -1.0, self.power(a, 2.0)), 0.5)
+                return self.emit(ANGLE, (a, other) if node.op == "asin" else (other, a))
+            case "acosh":
+                return self.emit(ASINH, (self.power(self.sum(-1.0, 1.0, self.power(a, 2.0)), 0.5),))
+            case "atanh":
+                above, below = (self.emit(LOG, (self.sum(1.0, sign, a),)) for sign in (1.0, -1.0))
+                return self.sum(0.0, 0.5, above, -0.5, below)
+        return self.emit(_UNARY[node.op], (a,))
+
+
+def _flats(code: Ints, numbers: Floats) -> tuple[Floats, ...]:
+    """For each root, quotient, logarithm and angle, the affine functions that its argument is made of.
+
+    For sqrt((x - a)**2 + (y - b)**2) they are x - a and y - b. These are guesses: no proof rests on them.
+    """
+    leaves: list[frozenset[int]] = []
+    found: dict[frozenset[int], None] = {}
+    for index, (op, a, b, _, degree) in enumerate(code.tolist()):
+        if op <= PARAMETER:
+            leaves.append(frozenset([index] if degree else []))
+            continue
+        leaves.append(leaves[a] | leaves[b])
+        if leaves[-1] and (op in (LOG, ANGLE) or (op == POWER and degree == NO_POLYNOMIAL)):
+            found[leaves[-1]] = None
+    flats: dict[bytes, Floats] = {}
+    for members in found:
+        rows = numbers[sorted(members)]
+        if np.isfinite(rows).all():
+            rows = rows / np.linalg.norm(rows[:, 1:], axis=1, keepdims=True)
+            flats.setdefault(rows.tobytes(), rows)
+    return tuple(sorted(flats.values(), key=len, reverse=True)[:_MAX_FLATS])
+
+
+@lru_cache(maxsize=128)
+def compile_tape(exprs: tuple[Expr, ...]) -> Tape:
+    """The tape of expressions that hold no call."""
+    builder = _Builder()
+    for node in ordered(exprs):
+        builder.lowered[node] = builder.lower(node)
+    outputs = [builder.lowered[expr] for expr in exprs]
+    needed = {0, *outputs}
+    for index in reversed(range(len(builder.code))):
+        if index in needed:
+            needed.update(builder.code[index][1:4])
+    kept = sorted(needed)
+    code = np.array(builder.code, dtype=np.int64)[kept]
+    code[:, 1:4] = np.searchsorted(kept, code[:, 1:4])
+    numbers = np.array(builder.numbers, dtype=np.float64)[kept]
+    branches = bool(np.isin(code[:, 0], (CHOICE, ANGLE)).any())
+    parameters = tuple(builder.parameters)
+    return Tape(code, numbers, np.searchsorted(kept, outputs), parameters, _flats(code, numbers), branches)

@@ -1,0 +1,236 @@
+"""A lifting z of what the potential misses of the Dirichlet data g; docs/integration.md has the proofs.
+
+The potential interpolates g with degree p. With G the interpolant of degree p + 2, z is a polynomial
+lifting of G less the potential, whose norms are exact, plus a cone extension of the small rest g - G.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.expression import Expr
+from ladg.integrate.data import measures
+from ladg.integrate.dirichlet import Simplices, jumps_inside, nodal_values, slope_errors
+from ladg.integrate.lagrange import basis, lattice
+from ladg.integrate.rules import gauss_rule
+
+_EXTRA_DEGREE = 2
+_JUMP = 1e-6  # relative to the data; one-sided values are taken about 1e-9 of a cell away
+_REST_SHARE = 0.02  # the rest is integrated to this share of the polynomial part
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    gradient: Floats  # (m,) bounds the L2 norm of grad z
+    value: Floats  # (m,) bounds the L2 norm of z
+    unresolved: bool  # some of these are estimates, not proofs
+    discontinuous: bool  # g jumps, so that no z exists; the numbers are estimates
+
+
+def _bernstein(indices: Ints, barycentric: Floats) -> Floats:
+    """Values (points, len(indices)) of Bernstein polynomials; 0 for an index with a negative entry."""
+    factorials = np.array([math.factorial(i) for i in range(indices.sum(axis=1).max() + 1)], dtype=float)
+    powers = np.maximum(indices, 0)
+    scale = factorials[-1] / factorials[powers].prod(axis=1) * (indices >= 0).all(axis=1)
+    return scale * (barycentric[:, None] ** powers).prod(axis=2)
+
+
+@cache
+def _to_bernstein(dim: int, degree: int) -> Floats:
+    """From values at the lattice to Bernstein coefficients, acting on rows."""
+    indices = lattice(dim, degree)
+    return np.linalg.inv(_bernstein(indices, indices / degree)).T
+
+
+@cache
+def _tables(dim: int, degree: int) -> tuple[Floats, Floats]:
+    """Bernstein polynomials (nodes, q) and their slopes (nodes, q * dim) along the edges from vertex 0.
+
+    They are taken at Gauss points and scaled so that sums of squares are mean squares.
+    """
+    indices, (barycentric, weights) = lattice(dim, degree), gauss_rule(dim, degree + 1)
+    values = np.sqrt(weights) * _bernstein(indices, barycentric).T
+    barycentric, weights = gauss_rule(dim, degree)
+    partial = [degree * _bernstein(indices - unit, barycentric).T for unit in np.eye(dim + 1, dtype=int)]
+    slopes = np.stack([np.sqrt(weights) * (each - partial[0]) for each in partial[1:]], axis=2)
+    return values, slopes.reshape(len(indices), -1)
+
+
+def _slopes(corners: Floats) -> Floats:
+    """Gradients (n, k + 1, d) of the barycentric coordinates, along the simplices."""
+    edges = corners[:, 1:] - corners[:, :1]
+    if edges.shape[1] == edges.shape[2]:
+        others = np.linalg.inv(edges).transpose(0, 2, 1)
+    else:
+        others = np.linalg.solve(edges @ edges.transpose(0, 2, 1), edges)
+    return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
+
+
+def _mean_squares(coefficients: Floats, slopes: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Of the gradients and the values of polynomials with Bernstein `coefficients` (n, nodes)."""
+    dim = slopes.shape[1] - 1
+    values, derivatives = _tables(dim, degree)
+    result = np.empty((2, len(slopes)))
+    for start in range(0, len(slopes), 2048):
+        some, along = coefficients[start : start + 2048], slopes[start : start + 2048, 1:]
+        gradients = (some @ derivatives).reshape(len(some), -1, dim) @ along
+        result[0, start : start + 2048] = np.einsum("nqd,nqd->n", gradients, gradients)
+        result[1, start : start + 2048] = np.square(some @ values).sum(axis=1)
+    return result[0], result[1]
+
+
+def _numbers(*groups: Ints) -> list[Ints]:
+    """Number the sorted vertex tuples (..., k) of all groups, equal tuples alike."""
+    rows = np.concatenate([group.reshape(-1, group.shape[-1]) for group in groups]).astype(np.int64)
+    numbers = rows[:, 0]
+    for column in rows.T[1:]:
+        numbers = np.unique(numbers * (column.max() + 1) + column, return_inverse=True)[1]
+    parts = np.split(numbers, np.cumsum([group[..., 0].size for group in groups])[:-1])
+    return [part.reshape(group.shape[:-1]) for part, group in zip(parts, groups, strict=True)]
+
+
+def _find(wanted: Ints, among: Ints) -> Ints:
+    """For sorted vertex tuples (..., k), the row of `among` that equals each, or -1."""
+    numbers, known = _numbers(wanted, among)
+    rows = np.full(max(numbers.max(), known.max()) + 1, -1)
+    rows[known] = np.arange(len(known))
+    return rows[numbers]
+
+
+@cache
+def _nodes_on(dim: int, degree: int, vertices: tuple[int, ...]) -> Ints:
+    """Where the lattice of the subsimplex with these vertices stands in the lattice of the simplex."""
+    place = {tuple(index): node for node, index in enumerate(lattice(dim, degree).tolist())}
+    embedded = np.zeros((len(lattice(len(vertices) - 1, degree)), dim + 1), dtype=int)
+    embedded[:, vertices] = lattice(len(vertices) - 1, degree)
+    return np.array([place[tuple(index)] for index in embedded.tolist()])
+
+
+def _disagreement(keys: Ints, values: Floats) -> float:
+    """The largest difference between rows of `values` whose keys are equal."""
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return float(np.abs(values - values[first[which]]).max())
+
+
+def _edge_factor(slopes: Floats, lengths: Floats, a: int, b: int) -> Floats:
+    """Root mean square of the gradient of the extension from edge (a, b), per that of the edge's slope."""
+    first, second = slopes[:, a], slopes[:, b]
+    both, each = np.linalg.norm(first + second, axis=1), np.linalg.norm(slopes[:, [a, b]], axis=2).max(axis=1)
+    return lengths * (both / np.pi + each)
+
+
+@dataclass(frozen=True)
+class _Trace:
+    """What is to be lifted from the Dirichlet edges, or from the Dirichlet triangles."""
+
+    vertices: Ints  # (n, k + 1), ascending
+    coefficients: Floats  # (n, nodes): Bernstein coefficients of G less the potential
+    rest: Floats  # (n,) bounds the root mean square of the tangential gradient of g - G
+    unresolved: bool
+
+
+def _trace(simplices: Simplices, vertices: Ints, fine: Floats, degree: int, tolerance: float) -> _Trace:
+    """`fine` holds g at the lattice of G. The tolerance is on the sum over the adjacent cells."""
+    dim, higher = vertices.shape[1] - 1, degree + _EXTRA_DEGREE
+    potential = nodal_values(simplices, degree) @ basis(degree, lattice(dim, higher) / higher).T
+    missed = fine - potential
+    missed[np.abs(missed) <= 1e-14 * np.abs(fine).max(axis=1, keepdims=True)] = 0.0
+    coefficients = missed @ _to_bernstein(dim, higher)
+    slopes = _slopes(simplices.corners)
+    volumes = measures(simplices.corners) ** (simplices.corners.shape[2] / dim)  # about those of the cells
+    squares = _mean_squares(coefficients, slopes, higher)[0]
+    sizes = np.square(fine).max(axis=1) * np.square(slopes).sum(axis=(1, 2))
+    target = max(tolerance / 10, math.sqrt(volumes @ (_REST_SHARE**2 * squares + 1e-26 * sizes)))
+    rest, unresolved = slope_errors(simplices, fine, higher, slopes, volumes, target)
+    return _Trace(vertices, coefficients, rest, unresolved)
+
+
+def _lift(
+    points: Floats, cells: Ints, degree: int, edges: _Trace, triangles: _Trace | None
+) -> tuple[Floats, Floats]:
+    """Bounds (m,) of the norms of grad z and z on cells with ascending vertices."""
+    dim, corners = cells.shape[1] - 1, points[cells]
+    slopes, volumes = _slopes(corners), measures(corners)
+    coefficients = np.zeros((len(cells), len(lattice(dim, degree))))
+    gradient, value = np.zeros((2, len(cells)))  # root mean squares of the cone extensions
+    pairs = list(combinations(range(dim + 1), 2))
+    edge_rows = _find(cells[:, pairs], edges.vertices)
+    lengths = {(a, b): np.linalg.norm(corners[:, a] - corners[:, b], axis=1) for a, b in pairs}
+    rests = {
+        pair: np.where(rows >= 0, edges.rest[rows], 0.0)
+        for pair, rows in zip(pairs, edge_rows.T, strict=True)
+    }
+    for pair, rows in zip(pairs, edge_rows.T, strict=True):
+        coefficients[np.ix_(rows >= 0, _nodes_on(dim, degree, pair))] = edges.coefficients[rows[rows >= 0]]
+        gradient += _edge_factor(slopes, lengths[pair], *pair) * rests[pair]
+        value += math.sqrt(6 / ((dim + 1) * (dim + 2))) * lengths[pair] / np.pi * rests[pair]
+    for apex in range(4) if triangles else ():
+        assert triangles is not None
+        face = tuple(vertex for vertex in range(4) if vertex != apex)
+        rows = _find(cells[:, face], triangles.vertices)
+        on = np.flatnonzero(rows >= 0)
+        coefficients[np.ix_(on, _nodes_on(3, degree, face))] = triangles.coefficients[rows[on]]
+        along, rest = _slopes(corners[on][:, face]), triangles.rest[rows[on]]
+        for a, b in combinations(range(3), 2):
+            rest += _edge_factor(along, lengths[face[a], face[b]][on], a, b) * rests[face[a], face[b]][on]
+        friedrichs = 1 / (np.pi * np.linalg.norm(along, axis=2).max(axis=1))
+        reach = np.max([length[on] for pair, length in lengths.items() if apex in pair], axis=0)
+        gradient[on] += (reach + friedrichs) * np.linalg.norm(slopes[on, apex], axis=1) * rest
+        value[on] += math.sqrt(3 / 5) * friedrichs * rest
+    exact = _mean_squares(coefficients, slopes, degree)
+    return np.sqrt(volumes) * (np.sqrt(exact[0]) + gradient), np.sqrt(volumes) * (np.sqrt(exact[1]) + value)
+
+
+def mismatch(
+    points: Floats,
+    cells: Ints,
+    regions: Ints,
+    degree: int,
+    faces: Ints,
+    face_regions: Ints,
+    face_inside: Floats,
+    face_conditions: Ints,
+    values: Sequence[Expr],
+    tolerance: float = 0.0,
+) -> Mismatch:
+    """Bound, on `cells` (m, d + 1), one function z in H^1 whose trace is g less the potential.
+
+    `faces` (f, d) holds every Dirichlet face that shares an edge with one of the cells. On a face, g is
+    ``values[face_conditions]`` from the side of `face_inside` (f, d). Only those faces decide z on a cell.
+    Jumps of g are found between the given faces only. `regions` is not needed to define z.
+    """
+    gradient, value = np.zeros((2, len(cells)))
+    if len(faces) == 0:
+        return Mismatch(gradient, value, False, False)
+    used = {values[index] for index in np.unique(face_conditions)}
+    if len(used) == 1 and used.pop().constant is not None:
+        return Mismatch(gradient, value, False, False)
+    dim, higher = points.shape[1], degree + _EXTRA_DEGREE
+    faces, cells = np.sort(faces, axis=1), np.sort(cells, axis=1)
+    boundary = Simplices(points[faces], face_regions, face_inside, face_conditions, tuple(values))
+    fine = nodal_values(boundary, higher)
+    jump = _JUMP * max(np.abs(fine).max(), boundary.size_inside())
+    discontinuous = _disagreement(faces.ravel(), fine[:, :dim].ravel()) > jump or jumps_inside(boundary, jump)
+    pairs = list(combinations(range(dim), 2))
+    ends = faces[:, pairs].reshape(-1, 2)
+    on_edges = fine[:, [_nodes_on(dim - 1, higher, pair) for pair in pairs]].reshape(len(ends), -1)
+    keys = _numbers(ends)[0]
+    discontinuous = discontinuous or _disagreement(keys, on_edges) > jump
+    if len(cells) == 0 or boundary.polynomial_degree() <= degree:
+        return Mismatch(gradient, value, False, discontinuous)
+    first = np.unique(keys, return_index=True)[1]
+    lines = boundary.take(first // len(pairs), points[ends[first]])
+    edges = _trace(lines, ends[first], on_edges[first], degree, tolerance)
+    triangles = _trace(boundary, faces, fine, degree, tolerance) if dim == 3 else None
+    marked = np.zeros(len(points), bool)
+    marked[faces] = True
+    if len(near := np.flatnonzero(marked[cells].sum(axis=1) >= 2)):
+        gradient[near], value[near] = _lift(points, cells[near], higher, edges, triangles)
+    return Mismatch(
+        gradient, value, edges.unresolved or bool(triangles and triangles.unresolved), discontinuous
+    )
