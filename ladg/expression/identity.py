@@ -94,12 +94,13 @@ class _Proof:
         self.nodes, self.effort = nodes, effort
         count = min(2 * sum(node.op not in _RING_OPS for node in nodes), _MAX_INDETERMINATES)
         self.ring = ring([Symbol(f"t{index}") for index in range(count)], QQ)[0]
+        self.values: dict[Expr, Any] = {}
         self.known: dict[Any, Any] = {}
         self.relations: list[tuple[int, int, Any]] = []  # indeterminate ** (2 or -1) = polynomial
         self.truths: list[int] = []
 
     def holds(self) -> bool:
-        values: dict[Expr, Any] = {}
+        values = self.values
         for node in self.nodes:
             args = [values[arg] for arg in node.args]
             values[node] = values[node.origin] if node.origin else self.polynomial(node, args)
@@ -166,6 +167,10 @@ class _Proof:
                 return self.power(*args)
             case "where":
                 return args[2] + self.times(args[0], args[1] - args[2])
+            case "sin" | "cos" if node.args[0].op == "atan2":
+                y, x = (self.values[arg] for arg in node.args[0].args)
+                scale = self.power(self.times(x, x) + self.times(y, y), -self.ring.one / 2)
+                return self.times(y if node.op == "sin" else x, scale)
             case "sin" | "cos" | "sinh" | "cosh":
                 h = node.op[3:]
                 sine = self.indeterminate(("sin" + h, *args))

@@ -195,6 +195,8 @@ def _shortcut(op: str, a: Expr, b: Expr) -> Expr | None:
             return a
         case "pow" if b is ZERO or b is ONE:
             return ONE if b is ZERO else a
+        case "pow" if a.op == "abs" and b.op == "const" and b.value % 2 == 0:
+            return a.args[0] ** b
         case "neg" if a.op == "neg":
             return a.args[0]
         case "min" | "max" if a is b:
