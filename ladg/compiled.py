@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
-from numba.extending import overload
+from numba.core import cgutils, event
+from numba.extending import intrinsic, overload
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -61,6 +61,36 @@ def strict_kernel(function: Callable[..., R]) -> Callable[..., R]:
 def inline(function: Callable[..., R]) -> Callable[..., R]:
     """A helper of kernels that is compiled into its callers. It may not allocate arrays."""
     return _compile(function, fastmath=_FAST, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def stack_kernel(function: Callable[..., R]) -> Callable[..., R]:
+    """A kernel whose only work space is `scratch`. It counts no references, so threads share nothing."""
+    return _compile(function, fastmath=_FAST, _nrt=False)
+
+
+@intrinsic
+def _scratch(typing_context, shape):  # type: ignore[no-untyped-def]  # noqa: ANN001
+    """In a kernel, outside its loops: an uninitialised float array on the stack; `shape` is a tuple."""
+    array_type = numba.types.Array(numba.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, arguments[0])
+        item = cgutils.intp_t(8)
+        strides, count = [], cgutils.intp_t(1)
+        for length in reversed(lengths):
+            strides.append(builder.mul(count, item))
+            count = builder.mul(count, length)
+        array = context.make_array(array_type)(context, builder)
+        data = builder.alloca(context.get_data_type(numba.float64), size=count)
+        context.populate_array(
+            array, data=data, shape=lengths, strides=strides[::-1], itemsize=item, meminfo=None
+        )
+        return array._getvalue()
+
+    return array_type(numba.types.UniTuple(numba.intp, len(shape))), generate
+
+
+scratch: Callable[[tuple[int, ...]], Any] = _scratch
 
 
 def fixed(n: int) -> tuple[int, ...]:

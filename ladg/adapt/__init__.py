@@ -1,0 +1,1 @@
+"""The adaptive loop: marking, local domains, and the choice between local and global steps."""

@@ -1,0 +1,1 @@
+"""The symmetric weighted interior penalty (SWIP) method on a local domain."""

@@ -1,0 +1,141 @@
+"""Tables of the polynomial spaces at the quadrature points of the reference cell and its faces.
+
+Reference coordinates are the barycentric coordinates 1 to d, and weights sum to 1. A field of the
+Raviart-Thomas-Nedelec space RTN_r is ``J @ reference field / volume``. Its coefficients are its
+moments: on each side, of the outward flux against an orthonormal basis of P_r that starts with 1;
+then inside, against ``grad(lambda_a) * w`` for w in the Lagrange basis of P_(r-1).
+"""
+
+from functools import cache, cached_property
+from math import factorial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.compiled import fixed
+from ladg.integrate import lagrange
+from ladg.integrate.rules import gauss_rule
+from ladg.mesh.faces import side_vertices, whole_embeddings
+from ladg.mesh.patch import Patch
+
+
+class Sizes(NamedTuple):
+    """Loop lengths, read by `compiled.size`. Degree 1 has its own kernels; higher degrees share theirs."""
+
+    dim: Any
+    nodes: Any
+
+
+class CellTables(NamedTuple):
+    weights: Floats  # (q,)
+    values: Floats  # (q, nodes)
+    gradients: Floats  # (q, d, nodes)
+    hessians: Floats  # (q, d, d, nodes)
+    fields: Floats  # (q, d + 1, moments) the RTN basis, then its divergence
+    tests: Floats  # (q, tests) the basis of P_(r-1)
+
+
+class FaceTables(NamedTuple):
+    weights: Floats  # (q,)
+    values: Floats  # (embeddings, q, nodes)
+    gradients: Floats  # (embeddings, q, d, nodes)
+    modes: Floats  # (embeddings, q, modes) the orthonormal basis of P_r on the cell's whole side
+    tests: Floats  # (embeddings, q, tests)
+    whole: Ints  # (d + 1,) the embedding of each whole side
+
+
+class Space:
+    """P_l with fluxes in RTN_r, on Gauss rules of `order` points in each direction."""
+
+    def __init__(self, dim: int, degree: int, flux_degree: int, order: int) -> None:
+        self.dim, self.degree, self.flux_degree = dim, degree, flux_degree
+        self.lattice = lagrange.lattice(dim, degree)
+        self.nodes = len(self.lattice)
+        self.sizes = Sizes(fixed(dim), fixed(self.nodes) if degree == 1 else self.nodes)
+        self.points, weights = gauss_rule(dim, order)
+        self.face_points, self.face_weights = gauss_rule(dim - 1, order)
+        self._whole = self._on_faces(*whole_embeddings(dim))
+
+        values = lagrange.basis(degree, self.points)
+        self.mass = values.T * weights @ values  # of a cell of volume 1
+        fields = self._spanning_fields(self.points)
+        fields = fields @ np.linalg.inv(self._moments(fields, weights))
+        self.moments = fields.shape[-1]
+        gradients = lagrange.gradients(degree, self.points).swapaxes(1, 2)
+        hessians = lagrange.hessians(degree, self.points).transpose(0, 2, 3, 1)
+        tables = weights, values, gradients, hessians, fields, self._tests(self.points)
+        self.cell = CellTables(*(np.array(table, order="C") for table in tables))
+
+    def on_faces(self, patch: Patch) -> FaceTables:
+        if len(patch.part_sides) == 0:
+            return self._whole
+        parts = self._on_faces(patch.part_embeddings, patch.part_sides)
+        joined = (np.concatenate(pair) for pair in zip(self._whole[1:-1], parts[1:-1], strict=True))
+        return FaceTables._make([parts.weights, *joined, parts.whole])
+
+    @cached_property
+    def side_nodes(self) -> Ints:
+        """The nodes (d + 1, nodes of a face) on each side."""
+        return np.array([np.flatnonzero(index == 0) for index in self.lattice.T])
+
+    @cached_property
+    def bernstein(self) -> Floats:
+        """Maps nodal values to Bernstein coefficients, between which a polynomial's values lie."""
+        scale = factorial(self.degree) / np.vectorize(factorial)(self.lattice).prod(axis=1)
+        return np.linalg.inv(scale * ((self.lattice[:, None] / self.degree) ** self.lattice).prod(axis=2))
+
+    def modes(self, points: Floats) -> Floats:
+        """The orthonormal basis of P_r on a face, at barycentric `points` (..., d)."""
+
+        def spanning(at: Floats) -> Floats:
+            values = lagrange.basis(self.flux_degree, at)
+            values[..., 0] = 1
+            return values
+
+        own = spanning(self.face_points)
+        return spanning(points) @ np.linalg.inv(np.linalg.cholesky(own.T * self.face_weights @ own)).T
+
+    def _tests(self, points: Floats) -> Floats:
+        if self.flux_degree == 0:
+            return np.empty((*points.shape[:-1], 0))
+        return lagrange.basis(self.flux_degree - 1, points)
+
+    def _on_faces(self, embeddings: Floats, sides: Ints) -> FaceTables:
+        points = self.face_points @ embeddings
+        on_side = np.take_along_axis(points, side_vertices(self.dim)[sides, None], axis=2)
+        gradients = lagrange.gradients(self.degree, points).swapaxes(2, 3)
+        whole = side_vertices(self.dim) @ (self.dim + 1) ** np.arange(self.dim)[::-1]
+        values = lagrange.basis(self.degree, points)
+        tables = self.face_weights, values, gradients, self.modes(on_side), self._tests(points), whole
+        return FaceTables(*(np.array(table, order="C") for table in tables))
+
+    def _spanning_fields(self, points: Floats) -> Floats:
+        """A basis (q, d + 1, moments) of P_r^d + x P_r, the divergence as its last component."""
+        dim, degree = self.dim, self.flux_degree
+        values, gradients = lagrange.basis(degree, points), lagrange.gradients(degree, points)
+        fields = np.zeros((len(points), dim + 1, dim + 1, values.shape[1]))
+        for axis in range(dim):
+            fields[:, axis, axis], fields[:, dim, axis] = values, gradients[..., axis]
+        x = points[:, 1:] - 1 / (dim + 1)
+        fields[:, :dim, dim] = x[:, :, None] * values[:, None]
+        fields[:, dim, dim] = dim * values + np.einsum("qa,qia->qi", x, gradients)
+        keep = np.ones((dim + 1, values.shape[1]), bool)
+        keep[dim] = lagrange.lattice(dim, degree)[:, 0] == 0  # their leading terms span the homogeneous part
+        return fields[:, :, keep]
+
+    def _moments(self, fields: Floats, weights: Floats) -> Floats:
+        dim = self.dim
+        normals = dim * np.vstack([np.ones(dim), -np.eye(dim)])
+        rows = []
+        for normal, vertices in zip(normals, side_vertices(dim), strict=True):
+            on_side = self._spanning_fields(self.face_points @ np.eye(dim + 1)[vertices])[:, :dim]
+            rows.append(self.modes(self.face_points).T * self.face_weights @ (normal @ on_side))
+        rows += [self._tests(self.points).T * weights @ fields[:, axis] for axis in range(dim)]
+        return np.concatenate(rows)
+
+
+@cache
+def make_space(dim: int, degree: int, flux_degree: int, variable: bool) -> Space:
+    """With coefficients that vary inside cells, the rule treats them as polynomials of degree l."""
+    return Space(dim, degree, flux_degree, 2 * degree + 1 if variable else max(degree + 1, flux_degree + 2))

@@ -1,0 +1,1 @@
+"""Reconstructions, indicators and error bounds. docs/bound.md has the theorem and its proof."""

@@ -1,0 +1,46 @@
+"""The reasons for which a number is an estimate and not a proven bound."""
+
+from enum import IntFlag, auto
+
+from ladg.problem.problem import Problem
+from ladg.problem.settings import Method
+
+
+class Doubt(IntFlag):
+    """An assumption that fails on a cell. Refinement may remove it."""
+
+    SOURCE = auto()
+    BOUNDARY_DATA = auto()
+    DISCONTINUOUS = auto()
+    COEFFICIENT = auto()
+    NEGATIVE = auto()
+    MAYBE_NEGATIVE = auto()
+    INFLOW = auto()
+
+
+_REASONS = {
+    Doubt.SOURCE: "the source could not be resolved on some cells, so its quadrature error is only estimated",
+    Doubt.BOUNDARY_DATA: "the boundary data could not be resolved on some faces, so its term is only estimated",
+    Doubt.DISCONTINUOUS: "the Dirichlet data is discontinuous, so the solution has no finite energy",
+    Doubt.COEFFICIENT: "a coefficient could not be bounded on some cells, so its samples stand in",
+    Doubt.NEGATIVE: "reaction - div(velocity)/2 is negative on part of the domain",
+    Doubt.MAYBE_NEGATIVE: "reaction - div(velocity)/2 could not be shown to be nonnegative on some cells",
+    Doubt.INFLOW: "there is inflow through a Neumann face, or it could not be ruled out",
+}
+
+
+def caveats(problem: Problem, method: Method, doubts: int, upwind: bool, hanging: bool) -> list[str]:
+    """`upwind` and `hanging` tell whether the last step had upwind terms and hanging nodes."""
+    found = [*problem.caveats, *(reason for doubt, reason in _REASONS.items() if doubts & doubt)]
+    if method.quadrature == "fixed":
+        found.append("fixed quadrature: the error of integrating the data is not in the bound")
+    if method.conventions == "tables" and method.bound == "paper":
+        if upwind:
+            found.append(
+                "eta_U sums its faces in squares, as the paper's tables do; only the plain sum is proven"
+            )
+        if hanging:
+            found.append(
+                "constants at hanging nodes use the small face, as the paper's tables do; this is not proven"
+            )
+    return found

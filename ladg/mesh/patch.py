@@ -1,0 +1,62 @@
+"""A local domain with its surroundings: all of the mesh that one step reads."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ladg.arrays import Floats, Ints
+from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.mesh.faces import describe_faces, match_sides, side_vertices, whole_embeddings
+from ladg.mesh.metrics import measure_cells, morton_order
+from ladg.mesh.neighbours import touching
+
+
+class Patch:
+    """Cells in three rings, numbered in this order.
+
+    The first `inner` cells are the local domain, in Morton order. Those up to `near` touch it: their
+    indicators change with it. The rest are there as the neighbours of those, with some faces missing.
+    """
+
+    def __init__(self, mesh: AdaptiveMesh, domain: Ints) -> None:
+        self.mesh, self.dim, self.inner = mesh, mesh.dim, len(domain)
+        domain = domain[morton_order(mesh.points, mesh.cells.take(domain, axis=0))]
+        near = np.concatenate([domain, touching(mesh, domain)])
+        self.near = len(near)
+        self.index = np.concatenate([near, touching(mesh, near)])  # the cells' numbers in the mesh
+        self.cells = mesh.cells.take(self.index, axis=0)
+        self.regions = mesh.regions.take(self.index)
+        self.labels = mesh.sides.take(self.index, axis=0)
+        self.geometry = measure_cells(mesh.points, self.cells)
+        self.pairs = match_sides(mesh, self.cells, self.labels)
+        self.faces, self.part_embeddings, self.part_sides = describe_faces(
+            mesh.points, self.cells, self.geometry, self.pairs
+        )
+
+    @property
+    def is_global(self) -> bool:
+        return self.inner == len(self.mesh)
+
+    @cached_property
+    def embeddings(self) -> Floats:
+        """Barycentric coordinates (embeddings, d, d + 1) of a face's vertices in a cell."""
+        return np.concatenate([whole_embeddings(self.dim)[0], self.part_embeddings])
+
+    @cached_property
+    def hanging_faces(self) -> Ints:
+        """The faces of the local domain that cover only part of their second cell's side."""
+        parts = np.flatnonzero(self.faces.fraction < 1)
+        return parts[np.minimum(*self.faces.cells[parts].T) < self.inner]
+
+    @cached_property
+    def centres(self) -> Floats:
+        return sum(self.mesh.points.take(vertex, axis=0) for vertex in self.cells.T) / (self.dim + 1)
+
+    def corners(self, cells: Ints | slice) -> Floats:
+        """Vertex coordinates (cells, d + 1, d)."""
+        return self.mesh.points.take(self.cells[cells], axis=0)
+
+    def face_vertices(self, faces: Ints, which: int = 0) -> Ints:
+        """Vertices (faces, d) of the faces, or with `which` 1, of their second cells' whole sides."""
+        local = side_vertices(self.dim)[self.faces.sides[faces, which]]
+        return self.cells[self.faces.cells[faces, which, None], local]
