@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ladg.errors import InputError
-from ladg.pipeline.runs import Run, Runs, Settings, merged, slug
+from ladg.pipeline.runs import Run, Runs, Settings, slug
+from ladg.problem.case import merged
 from ladg.problem.keys import at
 
 SCHEMES: dict[str, Settings] = {

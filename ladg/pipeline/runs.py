@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ladg.errors import InputError
-from ladg.problem.case import KEYS, check_case
-from ladg.problem.case import _merged as merged
-from ladg.problem.case import _read as read_keys
+from ladg.problem.case import KEYS, check_case, merged, read_keys
 from ladg.problem.domain import read_domain, read_path
 from ladg.problem.keys import at, suggestion
 from ladg.problem.values import Scope, read_parameters

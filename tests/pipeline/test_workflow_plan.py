@@ -9,7 +9,7 @@ from ladg.errors import InputError
 from ladg.pipeline import sources
 from ladg.pipeline.config import check_config
 from ladg.pipeline.plan import make_plan
-from ladg.pipeline.runs import merged
+from ladg.problem.case import merged
 
 ROOT = Path(__file__).parents[2]
 CASE = "config/cases/reaction.yaml"
