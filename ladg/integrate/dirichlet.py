@@ -8,11 +8,12 @@ import numpy as np
 from ladg.arrays import Floats, Ints
 from ladg.expression import Expr, apply, constant, derivative, variable
 from ladg.integrate.bounds import bound_boxes
+from ladg.integrate.cones import plain_cones
 from ladg.integrate.data import Data, make_data, points_of
 from ladg.integrate.fit import mean_square
 from ladg.integrate.goal import Goal
 from ladg.integrate.lagrange import gradients, lattice
-from ladg.integrate.pieces import make_cones, whole
+from ladg.integrate.pieces import whole
 from ladg.integrate.project import fit_to_goal
 from ladg.integrate.tape import NO_POLYNOMIAL
 
@@ -72,7 +73,7 @@ def nodal_values(simplices: Simplices, degree: int) -> Floats:
 
 def _jumps(data: Data, jump: float) -> bool:
     """Halve the boxes on which a branch may change. At a jump their range stays wide however small they get."""
-    cones = make_cones(data, np.arange(len(data)))
+    cones = plain_cones(data, np.arange(len(data)))
     boxes = whole(cones)
     for _ in range(48 * data.dim):
         bounds = bound_boxes(data, cones, boxes, [1])

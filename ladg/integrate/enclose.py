@@ -9,8 +9,9 @@ from ladg.arrays import Floats, Ints
 from ladg.compiled import thread_map
 from ladg.expression import Expr
 from ladg.integrate.bounds import bound_boxes
+from ladg.integrate.cones import make_cones
 from ladg.integrate.data import Data, make_data, points_of
-from ladg.integrate.pieces import make_cones, whole
+from ladg.integrate.pieces import whole
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.series import bound_series
 

@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
-from ladg.integrate.data import Data
 
 
 @dataclass(frozen=True)
@@ -128,52 +127,3 @@ def _gauss(lower: Floats, upper: Floats, power: int, count: int) -> tuple[Floats
         inverse @ (weight @ times)[:, :count, :count] @ inverse.transpose(0, 2, 1)
     )
     return lower[:, None] + (upper - lower)[:, None] * nodes[which], vectors[which, 0] ** 2
-
-
-def _meeting(rows: Floats, corners: Floats) -> tuple[Ints, Floats]:
-    """The simplices that meet the common zeros of affine `rows` in just one point, and that point in them."""
-    dim = corners.shape[2]
-    values = rows[:, 0] + corners @ rows[:, 1 : dim + 1].T
-    values[np.abs(values) <= 1e-15 * np.abs(corners).max(axis=(1, 2), keepdims=True)] = 0.0
-    near = np.flatnonzero(((values.min(axis=1) <= 0) & (values.max(axis=1) >= 0)).all(axis=1))
-    if len(near) == 0 or len(rows) < corners.shape[1] - 1:
-        return near[:0], np.empty((0, corners.shape[1]))
-    values = values[near] / np.maximum(np.abs(values[near]).max(axis=(1, 2), keepdims=True), 1e-300)
-    system = np.concatenate([values, np.ones((*values.shape[:2], 1))], axis=2).transpose(0, 2, 1)
-    point = np.linalg.pinv(system)[:, :, -1]
-    point[np.abs(point) < 1e-13] = 0.0
-    fits = np.abs(np.einsum("nv,nvr->nr", point, values)).max(axis=1) < 1e-12
-    found = fits & (point >= 0).all(axis=1) & (np.linalg.matrix_rank(system) == corners.shape[1])
-    return near[found], point[found] / point[found].sum(axis=1, keepdims=True)
-
-
-def plain_cones(data: Data, cells: Ints) -> Cones:
-    """Each cell as one cone with its apex at vertex 1, so that its Gauss rule is `gauss_rule`."""
-    count, vertices = len(cells), data.dim + 1
-    order = (np.arange(vertices) + 1) % vertices
-    barycentric = np.broadcast_to(np.eye(vertices)[order], (count, vertices, vertices))
-    return Cones(cells, data.corners[cells][:, order], barycentric, np.ones(count), np.zeros(count, bool))
-
-
-def make_cones(data: Data, cells: Ints) -> Cones:
-    """Cones that tile the cells, with their apex at a singular point of the data if a cell holds one."""
-    vertices = data.dim + 1
-    parts = []
-    for rows in () if data.opaque else data.tape.flats:
-        found, point = _meeting(rows, data.corners[cells])
-        if len(found) == 0:
-            continue
-        # The apex takes the place of each vertex in turn.
-        which, replaced = np.nonzero(point)
-        barycentric = np.eye(vertices)[(replaced[:, None] + np.arange(vertices)) % vertices]
-        barycentric[:, 0] = point[which]
-        owners = cells[found[which]]
-        corners = barycentric @ data.corners[owners]
-        slopes = rows[:, 1 : corners.shape[2] + 1]
-        inverse = np.linalg.pinv(slopes)
-        for _ in range(2):  # move the apex onto the zeros, which rounding has missed
-            corners[:, 0] -= (rows[:, 0] + corners[:, 0] @ slopes.T) @ inverse.T
-        corners[:, 0] *= np.abs(corners[:, 0]) > 1e-20 * np.abs(corners).max(axis=(1, 2))[:, None]
-        parts.append(Cones(owners, corners, barycentric, point[which, replaced], np.ones(len(which), bool)))
-        cells = np.delete(cells, found)
-    return plain_cones(data, cells).joined(*parts)

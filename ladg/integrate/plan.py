@@ -6,9 +6,10 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate.bounds import bound_boxes, bound_clusters
+from ladg.integrate.cones import plain_cones
 from ladg.integrate.fit import Composite, empty_fit, fit_whole
 from ladg.integrate.goal import Goal
-from ladg.integrate.pieces import plain_cones, whole
+from ladg.integrate.pieces import whole
 from ladg.integrate.subdivide import subdivide
 
 _PILOT = 512  # cells sampled for a first idea of the oscillation

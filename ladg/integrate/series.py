@@ -24,7 +24,8 @@ from ladg.integrate.intervals import (
 )
 from ladg.integrate.tape import AFFINE, ANGLE, CHOICE, LOG, MAXIMUM, PARAMETER, POWER, PRODUCT, SUM, Tape
 
-ANALYTIC, KINKED, BROKEN = 0, 1, 2  # on the open piece: analytic, free of jumps, or neither known
+# What is known of an instruction on the open piece; each implies the next. KINKED means free of jumps.
+PLANE, ANALYTIC, KINKED, BROKEN = range(4)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,29 @@ def _compose(
 
 
 @inline
+def _factorise(
+    p: float, least_u: float, most_u: float, low: float, high: float, curvature: float,
+    binomials: Floats, series: Floats, i: int, v: int,
+) -> None:  # fmt: skip
+    """Improve the series of u**p, with range [low, high], for a sum u of squares of affine functions.
+
+    Along a line u = u0 (1 - t / z) (1 - t / conj(z)) with |z|**2 = u0 / curvature.
+    """
+    inner, outer = (low, high) if p > 0.0 else (high, low)
+    binomials[0] = 1.0
+    for m in range(1, len(binomials)):
+        binomials[m] = binomials[m - 1] * abs(p - m + 1) / m
+        inner *= math.sqrt(curvature / least_u)
+        outer *= math.sqrt(curvature / most_u)
+        total = 0.0
+        for n in range(m + 1):
+            total += binomials[n] * binomials[m - n]
+        bound = total * (outer if 2 * p > m else inner)
+        if curvature > 0.0 and bound < series[i, v, m]:
+            series[i, v, m] = bound
+
+
+@inline
 def _accuse(series: Floats, a: int, b: int, blame: Floats, piece: int) -> None:
     total = 0.0
     for v in range(series.shape[1]):
@@ -72,7 +96,7 @@ def _side(low: float, high: float, probed: float, status: int) -> int:
     """The sign of a function almost everywhere on the piece, or 0 if it is not known."""
     if low > 0.0 or high < 0.0:
         return 1 if low > 0.0 else -1
-    if status == ANALYTIC:  # then its zeros are a null set, unless the piece is a face that lies in them
+    if status <= ANALYTIC:  # then its zeros are a null set, unless the piece is a face that lies in them
         if low == 0.0 and probed > 0.0:
             return 1
         if high == 0.0 and probed < 0.0:
@@ -89,6 +113,7 @@ def _interpret(
     series = np.empty((count, directions, order + 1))
     state = np.empty((count, 4))  # lower end, upper end, value at the probe, status
     bounds, base, power = np.empty(order + 1), np.empty(order + 1), np.empty(order + 1)
+    plane = np.empty((count, corners.shape[1]))  # values at the corners, where the status is PLANE
     probing = len(probes) > 0
     for piece in range(start, stop):
         reach = 0.0
@@ -106,13 +131,13 @@ def _interpret(
             status = max(state[a, 3], state[b, 3])
             low, high, probed, side = INF, -INF, 0.0, 0
             if op == AFFINE:
-                status, probed = ANALYTIC, p
+                status, probed = (PLANE if probing else ANALYTIC), p
                 slope = abs(q) + abs(r) + abs(numbers[i, 3])
                 for corner in range(corners.shape[1]):
                     value = p
                     for axis in range(dim):
                         value += numbers[i, axis + 1] * corners[piece, corner, axis]
-                    low, high = min(low, value), max(high, value)
+                    low, high, plane[i, corner] = min(low, value), max(high, value), value
                 low, high = snap(low, abs(p) + slope * reach), snap(high, abs(p) + slope * reach)
                 for axis in range(dim if probing else 0):
                     probed += numbers[i, axis + 1] * probes[piece, axis]
@@ -128,15 +153,22 @@ def _interpret(
             elif op == SUM:
                 a0, a1 = times(q, a0 if q > 0.0 else a1), times(q, a1 if q > 0.0 else a0)
                 b0, b1 = times(r, b0 if r > 0.0 else b1), times(r, b1 if r > 0.0 else b0)
-                low = snap(p + a0 + b0, abs(p) + abs(a0) + abs(b0))
-                high = snap(p + a1 + b1, abs(p) + abs(a1) + abs(b1))
+                if status == PLANE:  # such as abs(x) + abs(y) within a quadrant
+                    for corner in range(corners.shape[1]):
+                        plane[i, corner] = p + q * plane[a, corner] + r * plane[b, corner]
+                        low, high = min(low, plane[i, corner]), max(high, plane[i, corner])
+                    size = abs(p) + max(-a0, a1) + max(-b0, b1)
+                    low, high = snap(low, size), snap(high, size)
+                else:
+                    low = snap(p + a0 + b0, abs(p) + abs(a0) + abs(b0))
+                    high = snap(p + a1 + b1, abs(p) + abs(a1) + abs(b1))
                 probed = p + q * at_a + r * at_b
                 for v in range(directions):
                     for m in range(1, order + 1):
                         series[i, v, m] = abs(q) * series[a, v, m] + abs(r) * series[b, v, m]
             elif op == PRODUCT:
                 low, high = product_range(a0, a1, b0, b1)
-                probed = at_a * at_b
+                probed, status = at_a * at_b, max(status, ANALYTIC)
                 for v in range(directions):
                     for m in range(1, order + 1):
                         total = times(max(-a0, a1), series[b, v, m]) + times(max(-b0, b1), series[a, v, m])
@@ -151,6 +183,8 @@ def _interpret(
                 if side != 0:
                     a = b = a if side > 0 else b
                     low, high, probed, status = state[a, 0], state[a, 1], state[a, 2], state[a, 3]
+                    for corner in range(corners.shape[1]):
+                        plane[i, corner] = plane[a, corner]
                 else:
                     low, high = (min(a0, b0) if op == CHOICE else max(max(a0, b0), p)), max(a1, b1)
                     status = BROKEN if op == CHOICE else max(status, KINKED)
@@ -161,6 +195,7 @@ def _interpret(
                     for m in range(1, order + 1):
                         series[i, v, m] = max(series[a, v, m], series[b, v, m]) if m <= smooth else INF
             else:
+                status = max(status, ANALYTIC)
                 if op == ANGLE:  # the imaginary part of log(b + i a)
                     side = _side(a0, a1, at_a, int(state[a, 3]))
                     side = 1 if side == 0 and a0 >= 0.0 else side
@@ -186,6 +221,8 @@ def _interpret(
                             size = series[a, v, m]
                             base[m] = (math.hypot(size, series[b, v, m]) if op == ANGLE else size) / scale
                         _compose(bounds, base, max(code[a, 4], code[b, 4]), power, series, i, v)
+                        if op == POWER and q == 1.0 and a0 > 0.0 and order > 1:
+                            _factorise(p, a0, a1, low, high, series[a, v, 2], power, series, i, v)
             if not low <= high:
                 low, high = -INF, INF
             constant = low == high and op != AFFINE and abs(low) < INF

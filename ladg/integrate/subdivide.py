@@ -6,11 +6,12 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate.bounds import bound_boxes, estimate_boxes
+from ladg.integrate.cones import make_cones
 from ladg.integrate.fit import Composite, empty_fit, fit_composite
 from ladg.integrate.goal import Goal
-from ladg.integrate.pieces import make_cones, whole
+from ladg.integrate.pieces import whole
 
-_ROUNDS = 200
+_ROUNDS = 400
 _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
 _POLE_WIDTH = 2.0**-24  # a box that is still unbounded at this width stays so
@@ -82,6 +83,9 @@ class _Subdivision:
         urgency = (scores / rest).max(axis=1)
         order = rows[free][np.argsort(urgency[free], kind="stable")]
         marked = order[np.cumsum(urgency[order]) > 0.5]
+        # Leave the lesser ones for later, so that the work is well spent if it is capped.
+        leading = np.count_nonzero(urgency[marked] >= urgency[marked[-1]] / 100)
+        marked = marked[-max(leading, len(marked) // 4) :]
         room = self.capacity - len(scores)
         marked = marked[max(0, len(marked) - (room // 3 if room > self.capacity // 8 else 0)) :]
         return marked, worst[marked]

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.expression import Expr, ordered
+from ladg.expression import Expr, apply, ordered
 
 # An instruction is (op, a, b, c, polynomial degree) with the numbers (p, q, r, s); a, b, c are earlier ones.
 AFFINE = 0  # p + q x + r y + s z
@@ -17,22 +17,20 @@ PRODUCT = 3  # a b
 CHOICE = 4  # a where c > 0, else b
 MAXIMUM = 5  # the larger of a and b, known to be at least p; c = a - b
 ANGLE = 6  # atan2(a, b)
-POWER = 7  # a ** p
+POWER = 7  # a ** p; q is 1 if a is a sum of squares of affine functions
 EXP, LOG, SIN, COS, SINH, COSH, TANH, ATAN, ASINH = range(8, 17)
 
 NO_POLYNOMIAL = 1000  # stands for the degree of everything else
 _UNARY = {"exp": EXP, "log": LOG, "sin": SIN, "cos": COS, "sinh": SINH, "cosh": COSH}
 _UNARY |= {"tanh": TANH, "atan": ATAN, "asinh": ASINH}
-_MAX_FLATS = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tape:
     code: Ints  # (instructions, 5)
     numbers: Floats  # (instructions, 4)
     outputs: Ints  # the instruction of each expression
     parameters: tuple[str, ...]  # names of the columns given per simplex; "region" is the label
-    flats: tuple[Floats, ...]  # where data may be singular: each is the common zeros of affine rows (., 4)
     branches: bool  # holds a choice or an angle, so the side of a face matters
 
     @property
@@ -49,6 +47,7 @@ class _Builder:
         self.known: dict[tuple[object, ...], int] = {}
         self.parameters: list[str] = []
         self.lowered: dict[Expr, int] = {}
+        self.squares: set[int] = set()  # sums of squares of affine functions
         self.zero, self.one = self.affine(0.0), self.affine(1.0)
 
     def emit(self, op: int, args: tuple[int, ...], *numbers: float, degree: int = NO_POLYNOMIAL) -> int:
@@ -58,6 +57,12 @@ class _Builder:
             self.known[key] = len(self.code)
             self.code.append((op, a, b, c, min(degree, NO_POLYNOMIAL)))
             self.numbers.append((*numbers, 0.0, 0.0, 0.0, 0.0)[:4])
+            if (
+                (op == AFFINE and degree == 0 and numbers[0] >= 0)
+                or (op == POWER and numbers[0] == 2 and self.code[a][0] == AFFINE)
+                or (op == SUM and min(numbers) >= 0 and {a, b} <= self.squares)
+            ):
+                self.squares.add(self.known[key])
         return self.known[key]
 
     def degree(self, a: int) -> int:
@@ -98,9 +103,13 @@ class _Builder:
         if base := self.constant(a):
             with np.errstate(all="ignore"):
                 return self.affine(float(np.power(base, exponent)))
+        if self.code[a][0] == POWER and self.numbers[a][0] % 1:  # its base is not negative
+            return self.power(self.code[a][1], self.numbers[a][0] * exponent)
+        if exponent == 1:
+            return a
         if exponent > 0 and float(exponent).is_integer():
             return self.emit(POWER, (a,), exponent, degree=self.degree(a) * int(exponent))
-        return self.emit(POWER, (a,), exponent)
+        return self.emit(POWER, (a,), exponent, float(a in self.squares))
 
     def general_power(self, a: int, b: int) -> int:
         if (exponent := self.constant(b)) is not None:
@@ -120,14 +129,34 @@ class _Builder:
     def absolute(self, a: int) -> int:
         return self.maximum(a, self.sum(0.0, -1.0, a), 0.0)
 
+    def unfold(self, node: Expr) -> Expr:
+        """abs(u) as max(u, -u)."""
+        if node.op != "abs":
+            return node
+        unfolded = apply("max", node.args[0], -node.args[0])
+        for new in (unfolded.args[1], unfolded):
+            if new not in self.lowered:
+                self.lowered[new] = self.lower(new)
+        return unfolded
+
+    def exceeds(self, u: Expr, v: Expr, a: int, b: int, depth: int = 6) -> int:
+        """a where u > v, else b. A comparison with a max or a min becomes two, which are easier to decide."""
+        u, v = self.unfold(u), self.unfold(v)
+        if depth and u.op in ("max", "min"):
+            second = self.exceeds(u.args[1], v, a, b, depth - 1)
+            return self.exceeds(u.args[0], v, *((a, second) if u.op == "max" else (second, b)), depth - 1)
+        if depth and v.op in ("max", "min"):
+            second = self.exceeds(u, v.args[1], a, b, depth - 1)
+            return self.exceeds(u, v.args[0], *((a, second) if v.op == "min" else (second, b)), depth - 1)
+        return self.choice(self.difference(self.lowered[u], self.lowered[v]), a, b)
+
     def where(self, test: Expr, a: int, b: int) -> int:
-        if test.op in ("lt", "le", "eq"):
-            u, v = (self.lowered[arg] for arg in test.args)
-            if test.op == "lt":
-                return self.choice(self.difference(v, u), a, b)
-            below = self.choice(self.difference(v, u), b, a) if test.op == "eq" else a
-            return self.choice(self.difference(u, v), b, below)
-        return self.choice(self.lowered[test], a, b)
+        if test.op not in ("lt", "le", "eq"):
+            return self.choice(self.lowered[test], a, b)
+        u, v = test.args
+        if test.op == "lt":
+            return self.exceeds(v, u, a, b)
+        return self.exceeds(u, v, b, self.exceeds(v, u, b, a) if test.op == "eq" else a)
 
     def truth(self, node: Expr) -> int:
         value = self.lowered[node]
@@ -201,29 +230,6 @@ class _Builder:
         return self.emit(_UNARY[node.op], (a,))
 
 
-def _flats(code: Ints, numbers: Floats) -> tuple[Floats, ...]:
-    """For each root, quotient, logarithm and angle, the affine functions that its argument is made of.
-
-    For sqrt((x - a)**2 + (y - b)**2) they are x - a and y - b. These are guesses: no proof rests on them.
-    """
-    leaves: list[frozenset[int]] = []
-    found: dict[frozenset[int], None] = {}
-    for index, (op, a, b, _, degree) in enumerate(code.tolist()):
-        if op <= PARAMETER:
-            leaves.append(frozenset([index] if degree else []))
-            continue
-        leaves.append(leaves[a] | leaves[b])
-        if leaves[-1] and (op in (LOG, ANGLE) or (op == POWER and degree == NO_POLYNOMIAL)):
-            found[leaves[-1]] = None
-    flats: dict[bytes, Floats] = {}
-    for members in found:
-        rows = numbers[sorted(members)]
-        if np.isfinite(rows).all():
-            rows = rows / np.linalg.norm(rows[:, 1:], axis=1, keepdims=True)
-            flats.setdefault(rows.tobytes(), rows)
-    return tuple(sorted(flats.values(), key=len, reverse=True)[:_MAX_FLATS])
-
-
 @lru_cache(maxsize=128)
 def compile_tape(exprs: tuple[Expr, ...]) -> Tape:
     """The tape of expressions that hold no call."""
@@ -241,4 +247,4 @@ def compile_tape(exprs: tuple[Expr, ...]) -> Tape:
     numbers = np.array(builder.numbers, dtype=np.float64)[kept]
     branches = bool(np.isin(code[:, 0], (CHOICE, ANGLE)).any())
     parameters = tuple(builder.parameters)
-    return Tape(code, numbers, np.searchsorted(kept, outputs), parameters, _flats(code, numbers), branches)
+    return Tape(code, numbers, np.searchsorted(kept, outputs), parameters, branches)

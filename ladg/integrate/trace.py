@@ -34,9 +34,10 @@ class Mismatch:
 
 def _bernstein(indices: Ints, barycentric: Floats) -> Floats:
     """Values (points, len(indices)) of Bernstein polynomials; 0 for an index with a negative entry."""
-    factorials = np.array([math.factorial(i) for i in range(indices.sum(axis=1).max() + 1)], dtype=float)
+    degree = indices[0].sum()
+    factorials = np.array([math.factorial(i) for i in range(degree + 2)], dtype=float)
     powers = np.maximum(indices, 0)
-    scale = factorials[-1] / factorials[powers].prod(axis=1) * (indices >= 0).all(axis=1)
+    scale = factorials[degree] / factorials[powers].prod(axis=1) * (indices >= 0).all(axis=1)
     return scale * (barycentric[:, None] ** powers).prod(axis=2)
 
 
