@@ -47,6 +47,8 @@ def _stacked(value: Any, count: int) -> Floats:
     array = np.asarray(value, dtype=np.float64)
     if array.shape[:1] != (count,) and array.shape in ((), (2,), (3,), (2, 2), (3, 3)):
         return np.broadcast_to(array, (count, *array.shape))
+    if array.shape[-1] == count != len(array):  # components first, as in np.array([-y, x])
+        return np.moveaxis(array, -1, 0)
     return array[:, 0] if array.shape == (count, 1) else array
 
 

@@ -17,10 +17,10 @@ from ladg.errors import InputError
 from ladg.expression.parse import DECIMAL_COMMA, quoted
 from ladg.problem.keys import child
 
-MAX_BYTES = 2_000_000
+MAX_BYTES = 1_000_000
 MAX_NESTING = 20
 MAX_ALIASES = 10_000
-MAX_VALUES = 200_000  # with every alias written out
+MAX_VALUES = 100_000  # with every alias written out; text counts once more for every 10 characters
 
 _INNER_COMMA = "\U0010fffd"  # stands for a comma between parentheses while YAML is parsed
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
@@ -154,6 +154,7 @@ class _Builder:
             if _UNREADABLE in event.value:
                 raise self.error(event, key, f"{quoted(event.value)} is not UTF-8; save the file as UTF-8")
             value = _scalar(event)
+            self.values += len(event.value) // 10
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self.sequence(key, depth)
         else:

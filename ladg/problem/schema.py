@@ -10,7 +10,7 @@ from ladg.problem.settings import Method, Stop
 Schema = dict[str, Any]
 
 _VALUE = {"type": ["number", "string"]}
-_CONDITION = {"type": "string"}
+_CONDITION = {"anyOf": [{"type": ["string", "boolean"]}, {"enum": [0, 1]}]}
 
 
 def _ref(name: str) -> Schema:

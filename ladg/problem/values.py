@@ -18,6 +18,7 @@ from ladg.problem.callables import callable_entries
 from ladg.problem.keys import at, child, listed, unexpected
 
 MAX_PARAMETERS = 2000
+_TRUTH_WORDS = {"true": 1, "1": 1, "1.0": 1, "false": 0, "0": 0, "0.0": 0}
 _VARIABLES = (*COORDINATES, "u")
 
 
@@ -102,6 +103,8 @@ class Scope:
 
     def condition(self, value: Any, key: str) -> Expr:
         """A test of the position. Sums and products of tests pass too: true is whatever is not 0."""
+        if (truth := _TRUTH_WORDS.get(str(value).lower())) is not None:
+            return constant(truth)
         if isinstance(value, str) or callable(value):
             expr = self.scalar(value, key)
             used = [expr, *(self.names.get(name, ZERO) for name in names_in(str(value)))]

@@ -1,3 +1,7 @@
+import re
+from dataclasses import fields
+from pathlib import Path
+
 import jsonschema
 import numpy as np
 import pytest
@@ -8,6 +12,9 @@ from ladg.mesh.geometry import measures
 from ladg.problem import examples
 from ladg.problem.case import KEYS, load_case
 from ladg.problem.schema import json_schema
+from ladg.problem.settings import Method, Stop
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 VALIDATOR = jsonschema.Draft7Validator(json_schema())
 
@@ -51,3 +58,13 @@ def test_an_example_never_replaces_an_edited_file(tmp_path):
     assert case.read_text() == "edited"
     with pytest.raises(InputError, match="kellogg"):
         examples.write("absent", tmp_path)
+
+
+def test_the_manual_names_every_key_and_its_cases_load(tmp_path):
+    page = (DOCS / "case-file.md").read_text(encoding="utf-8")
+    keys = [*KEYS, *(entry.name for entry in fields(Method) + fields(Stop))]
+    assert not [key for key in keys if f"| `{key}` |" not in page]
+    path = examples.write("plate", tmp_path)[0]
+    for block in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL):
+        path.write_text(block)
+        load_case(path)

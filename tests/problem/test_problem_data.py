@@ -87,7 +87,7 @@ def test_arrays_and_callables():
         {
             "mesh": {"points": BOX.points, "cells": BOX.cells, "regions": np.where(X < 0.5, 1, 2)},
             "diffusion": lambda x, y: [[1 + x, 0], [0, 2]],
-            "velocity": lambda points: points[:, ::-1],
+            "velocity": lambda x, y: np.array([y, x]),
             "reaction": {1: np.float32(2), 2: lambda x, y: 3},
             "exact": lambda points: points[:, 0] ** 2,
             "boundary": ({"where": lambda x, y: y < 1e-9, "neumann": 0},),
