@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +43,7 @@ def box_mesh(
 
     dropped = np.zeros(len(cells), bool)
     if cut is not None:
-        dropped[:] = cut(sum(points[column] for column in cells.T) / (dim + 1))
+        dropped[:] = cut(reduce(np.add, (points[column] for column in cells.T)) / (dim + 1))
         if dropped.all():
             raise InputError("the cut removes every cell")
     walls = _walls(dropped.reshape(*counts[::-1], -1))
@@ -59,7 +61,7 @@ def box_mesh(
     return Mesh(points, cells, np.zeros(len(cells), np.int32), labels[walls], (), groups, notices)
 
 
-def _checked(lower: object, upper: object, divisions: object) -> tuple[Floats, Floats, list[int]]:
+def _checked(lower: Any, upper: Any, divisions: Any) -> tuple[Floats, Floats, list[int]]:
     try:
         corners = np.array([lower, upper], float)
     except (TypeError, ValueError, OverflowError):
@@ -71,7 +73,9 @@ def _checked(lower: object, upper: object, divisions: object) -> tuple[Floats, F
     low, high = corners
     if not (low < high).all():
         raise InputError("each coordinate of the box's first corner must be below that of the second")
-    counts = list(divisions) if isinstance(divisions, Sequence | np.ndarray) else [divisions] * len(low)
+    counts: list[Any] = (
+        list(divisions) if isinstance(divisions, Sequence | np.ndarray) else [divisions] * len(low)
+    )
     if len(counts) != len(low):
         raise InputError(f"divisions needs one number or {len(low)}, not {len(counts)}")
     if not all(isinstance(n, int | np.integer) and not isinstance(n, bool) and n > 0 for n in counts):

@@ -112,7 +112,7 @@ def assemble_mesh(
     sides = np.full(cells.shape, -1, np.int32)
     sides[owners, opposite] = face_labels
     points, cells = np.ascontiguousarray(points), np.ascontiguousarray(cells)
-    return Mesh(points, cells, labels, sides, region_groups, boundary_groups, tuple(notices))
+    return Mesh(points, cells, labels, sides, region_groups, boundary_groups, tuple(dict.fromkeys(notices)))
 
 
 def check_points(points: Floats) -> None:
@@ -232,7 +232,8 @@ def _match(faces: Ints, groups: Sequence[Selection], notices: list[str]) -> list
 
 def _label(count: int, groups: Sequence[Selection]) -> tuple[Ints, tuple[Group, ...]]:
     """Give one label to the items that lie in the same groups."""
-    labels, free = np.zeros(count, np.int64), 1
+    labels: Ints = np.zeros(count, np.int64)
+    free = 1
     for group in groups:
         split, part = np.unique(labels[group.members], return_inverse=True)
         labels[group.members] = free + part

@@ -69,7 +69,7 @@ def _barycentric(gradients: Floats, offsets: Floats) -> Floats:
 def _tree(targets: Floats) -> tuple[list[tuple[Floats, Floats]], Ints]:
     """A balanced k-d tree: lower and upper corners (d, 2**level) per level, and each leaf's target."""
     depth = (len(targets) - 1).bit_length()
-    order = np.arange(2**depth) % len(targets)
+    order: Ints = np.arange(2**depth) % len(targets)
     columns = np.ascontiguousarray(targets.T)
     levels = []
     for level in range(depth + 1):

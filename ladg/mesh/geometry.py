@@ -87,7 +87,7 @@ def flatten(points: Floats) -> tuple[Floats, list[str]]:
     slack = _PLANAR * extent.max() + 8 * EPSILON * np.abs(points).max(axis=0)
     if (constant := np.flatnonzero(extent <= slack)).size:
         axis = constant[extent[constant] == extent[constant].min()][-1]
-        level, (first, second) = points[0, axis], "xyz".replace("xyz"[axis], "")
+        level, (first, second) = points[0, axis], np.delete(["x", "y", "z"], axis)
         notice = f"the mesh lies in the plane {'xyz'[axis]} = {level:.9g} and is solved in 2D"
         if axis != 2:
             notice += f": its {first} and {second} are called x and y"

@@ -1,4 +1,4 @@
-"""Abaqus input decks, flat or with parts and instances. Sets and surfaces become named groups."""
+"""Abaqus input decks, flat or with parts and instances. Sets, surfaces and materials become groups."""
 
 import re
 from collections import defaultdict
@@ -54,8 +54,7 @@ def read(path: Path) -> RawMesh:
         model.add(card.options["NAME"], cards, numbers(card.data.replace(b",", b" ")))
     model.add("", top, np.empty(0))
     raw = model.finish(several=len(instances) > 1)
-    if not deck.closed:
-        raw.end_mark = "** end"
+    raw.open_ended = not deck.closed
     if not deck.text.rstrip().rpartition(b"\n")[2].upper().startswith((b"*END", b"**")):
         raw.check_last_line(deck.text)
     return raw
@@ -86,6 +85,7 @@ class _Model:
     def __init__(self) -> None:
         self.raw = RawMesh()
         self.scopes: dict[str, _Scope] = {}
+        self.materials: dict[str, list[Ints]] = defaultdict(list)
 
     def add(self, name: str, cards: list[Card], placement: Floats) -> None:
         raw, first = self.raw, len(self.raw.points)
@@ -112,6 +112,9 @@ class _Model:
         for card in cards:
             if card.keyword == "SURFACE":
                 self._surface(scope, card)
+            elif card.keyword.endswith("SECTION") and {"ELSET", "MATERIAL"} <= card.options.keys():
+                members = self._named(scope, "ELSET", card.options["ELSET"])
+                self.materials[card.options["MATERIAL"]].append(members)
 
     def _elements(self, scope: _Scope, card: Card) -> tuple[Ints, Ints]:
         """Add a card's elements; return their numbers and their places, -1 for those left out."""
@@ -122,6 +125,8 @@ class _Model:
             places = np.full(len(ids), -1)
         else:
             shape, size = kind
+            if shape is Shape.LINE and len(fields(card.data.lstrip().partition(b"\n")[0])) == 4:
+                size = 3  # whatever the type's name says
             values = whole(numbers(card.data.replace(b",", b" ")))
             if not len(values) or len(values) % (size + 1):
                 raise InputError(
@@ -142,10 +147,10 @@ class _Model:
         """What a number or a set's name stands for; either may start with an instance and a dot."""
         instance, _, rest = word.upper().partition(".")
         for holder, name in ((scope, word.upper()), (self.scopes.get(instance), rest)):
-            if holder and name.isdecimal():
-                return holder.locate(kind, np.array([int(name)]))
             if holder and (kind, name) in holder.sets:
                 return holder.sets[kind, name]
+            if holder and name.isdecimal():
+                return holder.locate(kind, np.array([int(name)]))
         raise InputError(f"the set {word!r} is used, but the file does not define it before")
 
     def _set(self, scope: _Scope, card: Card) -> None:
@@ -202,6 +207,10 @@ class _Model:
                 name = f"{scope.name}.{title}" if several and scope.name else title
                 target = self.raw.node_sets if key[0] == "NSET" else self.raw.sets
                 target.append(Selection(name, None, scope.sets[key]))
+        taken = {group.name.upper() for group in self.raw.sets if group.name}
+        for name, members in self.materials.items():
+            if name.upper() not in taken:
+                self.raw.sets.append(Selection(name, None, np.concatenate(members)))
         return self.raw
 
 

@@ -1,4 +1,4 @@
-"""Looks for missing cells in a file that has neither counts nor an end mark to vouch for it."""
+"""Looks for missing cells in an Abaqus file, which has no counts, if it stops among its elements."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -29,7 +29,7 @@ def check_complete(raw: RawMesh, mesh: Mesh, listed_faces: int, loose_faces: int
     else:
         notice = f"the file has no end mark, so check that {counted(len(mesh.cells), 'cell')} is all of it"
         return replace(mesh, notices=(*mesh.notices, notice))
-    raise InputError(f"the file seems cut short: {sign}; if it is complete, add a last line `{raw.end_mark}`")
+    raise InputError(f"the file seems cut short: {sign}; if it is complete, add a last line `** end`")
 
 
 def _ragged(mesh: Mesh) -> bool:

@@ -14,6 +14,7 @@ from ladg.mesh.files.split import split_cells, split_faces
 from ladg.mesh.geometry import CurvedSurfaceError
 from ladg.mesh.mesh import Mesh, check_cell_count
 
+_FEW = 8  # so few separate cells may well be meant to be separate
 _MOST_PARTS = {Shape.QUADRILATERAL: 2, Shape.PYRAMID: 2, Shape.WEDGE: 3, Shape.HEXAHEDRON: 6}
 
 
@@ -21,20 +22,27 @@ def to_mesh(raw: RawMesh) -> Mesh:
     """The elements of the highest dimension become cells, in the file's order; those one below tag faces."""
     dim = max((block.shape.dim for block in raw.blocks), default=0)
     if dim < 2:
-        found = "only lines" if dim else "no cells"
-        raise InputError(f"the file has {found}, no triangles or tetrahedra{raw.advice}")
+        raise InputError(f"the file has no triangles or tetrahedra{', only lines' * dim}{raw.advice}")
     if raw.points.ndim != 2 or not dim <= raw.points.shape[1] <= 3:
         raise InputError(
             f"cells of dimension {dim} need points with {'2 or 3' if dim == 2 else 3} coordinates"
         )
-    solid = [block for block in raw.blocks if block.shape.dim == dim]
-    check_cell_count(sum(len(block.nodes) * _MOST_PARTS.get(block.shape, 1) for block in solid))
+    check_cell_count(
+        sum(
+            len(block.nodes) * _MOST_PARTS.get(block.shape, 1)
+            for block in raw.blocks
+            if block.shape.dim == dim
+        )
+    )
     check_points(raw.points)
     dims = np.full(raw.count, -1, np.int8)
     for block in raw.blocks:
         check_indices(block.nodes, len(raw.points), "a cell")
         dims[block.elements] = block.shape.dim
+    if _is_soup(raw):
+        raw.join_coincident_points("cells, which share no node,")
 
+    solid = [block for block in raw.blocks if block.shape.dim == dim]
     points, cells, cell_elements = _simplices(raw.points, solid, dim, faces=False)
     rim = [block for block in raw.blocks if block.shape.dim == dim - 1]
     _, faces, face_elements = _simplices(points, rim, dim - 1, faces=True)
@@ -51,7 +59,14 @@ def to_mesh(raw: RawMesh) -> Mesh:
         mesh = assemble_mesh(points, cells, regions, rims + from_nodes, notices)
     except CurvedSurfaceError as error:
         raise InputError(f"{error}{raw.advice}") from None
-    return check_complete(raw, mesh, len(faces), loose) if raw.end_mark else mesh
+    return check_complete(raw, mesh, len(faces), loose) if raw.open_ended else mesh
+
+
+def _is_soup(raw: RawMesh) -> bool:
+    """Whether each cell has points of its own, as in files of discontinuous solutions."""
+    if raw.count <= _FEW or sum(block.nodes.size for block in raw.blocks) > len(raw.points):
+        return False
+    return bool(np.bincount(np.concatenate([block.nodes.ravel() for block in raw.blocks])).max() == 1)
 
 
 def _simplices(points: Floats, blocks: list[Block], dim: int, faces: bool) -> tuple[Floats, Ints, Ints]:

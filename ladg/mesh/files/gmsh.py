@@ -58,7 +58,7 @@ class _Reader:
         seen = set()
         while line := file.line():
             if not line.startswith(b"$"):
-                raise InputError(f"found {decode(line[:30])!r} where a section should start")
+                continue  # Gmsh allows text between sections
             name = line[1:]
             closing = (b"$END" if name in (b"NOD", b"ELM") else b"$End") + name
             end = file.data.find(closing, file.position)
@@ -73,6 +73,8 @@ class _Reader:
             raise InputError(
                 "the file has no $Elements section; it is cut short, or was saved before meshing"
             )
+        if b"Periodic" in seen:
+            raw.notices.append("periodic links are ignored; those faces are ordinary boundary")
         raw.points = np.concatenate(self.points)
         raw.renumber(np.concatenate(self.ids))
 

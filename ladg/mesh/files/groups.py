@@ -9,6 +9,7 @@ from ladg.arrays import Ints
 from ladg.mesh.build import Selection, split_by_value
 from ladg.mesh.files.raw import RawMesh, Tags
 
+_MAX_TAGS = 10_000  # more distinct tags than this number the elements rather than group them
 _MAX_VALUES = 256  # an array with more distinct values is data, unless its name says otherwise
 _MATERIAL = re.compile(r"mat(erial|_|id|$)|region|domain|attribute|physical|block|part(?!ition)|zone", re.I)
 _BOUNDARY = re.compile(r"bound|face|bc", re.I)
@@ -39,7 +40,10 @@ def element_groups(raw: RawMesh, dims: Ints, dim: int, boundary: bool) -> list[S
             groups.append(Selection(unquote(mask[3]) or None, tag, elements[values != 0]))
         elif len(values) and _holds_tags(name, values):
             tagged = values > 0 if name == "gmsh:physical" else values != -1
-            arrays.append(Tags(name, elements[tagged], values[tagged].astype(np.int64)))
+            if len(np.unique(values)) <= _MAX_TAGS:
+                arrays.append(Tags(name, elements[tagged], values[tagged].astype(np.int64)))
+            else:
+                raw.notices.append(f"{name or 'the tags'}: over {_MAX_TAGS:,} values, so they give no groups")
 
     arrays.sort(key=lambda tags: _rank(tags, boundary))
     for place, (name, elements, values) in enumerate(arrays):
@@ -57,7 +61,7 @@ def element_groups(raw: RawMesh, dims: Ints, dim: int, boundary: bool) -> list[S
 
 def _holds_tags(name: str | None, values: np.ndarray) -> bool:
     if name is None or name in _OWN_TAGS:
-        return bool(np.isfinite(values).all())
+        return bool((np.abs(values) < 2**53).all())
     if _NEVER.match(name):
         return False
     telling = any(pattern.search(name) for pattern in (_MATERIAL, _BOUNDARY, _MARKER))

@@ -30,6 +30,14 @@ _ELEMENTS = (
 _BY_WORD = {word: (shape, size) for word, _, shape, size in _ELEMENTS}
 _BY_WORD |= {"pentahedra": (Shape.WEDGE, 6), "quadrangles": (Shape.QUADRILATERAL, 4)}
 _BY_CODE = {code: (shape, size) for _, code, shape, size in _ELEMENTS}
+# Gmsh writes second-order cells under the plain keywords, with these numbers of nodes.
+_CURVED = {
+    "edges": (3,),
+    "triangles": (6,),
+    "quadrilaterals": (8, 9),
+    "tetrahedra": (10,),
+    "hexahedra": (20, 27),
+}
 _DIMENSION, _VERTICES, _END = 3, 4, 54
 _KEYWORD = re.compile(rb"\s(?!(?i:nan|inf|infinity)\s)([A-Za-z]\w*)")
 _OTHER_CELLS = re.compile(r"(triangles|quadrilaterals|tetrahedra|prisms|pyramids|hexahedra)[pq]\d|poly.*")
@@ -67,20 +75,21 @@ def _text(data: bytes) -> RawMesh:
             raw.points, raw.node_tags = table[:, :-1], whole(table[:, -1])
         elif word in _BY_WORD:
             shape, size = _BY_WORD[word]
-            _add(raw, shape, whole(_table(body, word, size + 1)))
+            _add(raw, shape, whole(_table(body, word, size + 1, *_CURVED.get(word, ()))))
         elif _OTHER_CELLS.fullmatch(word):
             raise InputError(f"cells of type {word} are not supported; save with order 1 or 2")
-    if words[-1] not in _BY_WORD or not data[-1:].isspace():
-        raise InputError("the file is cut short: its last line must be End")
-    raw.end_mark = "End"
+    if not parts[-1].strip():
+        raise InputError(CUT_SHORT)
+    raw.notices.append("the file lacks its last line End; check that it is not cut short")
     return _finish(raw)
 
 
-def _table(body: bytes, word: str, width: int) -> Floats:
+def _table(body: bytes, word: str, width: int, *curved_sizes: int) -> Floats:
     values = numbers(body)
     if not len(values):
         raise InputError(CUT_SHORT)
     count = check_count(values[0], word)
+    width = next((size + 1 for size in curved_sizes if len(values) == 1 + count * (size + 1)), width)
     if len(values) != 1 + count * width:
         raise InputError(
             f"{count:,} {word} need {count * width:,} numbers, but there are {len(values) - 1:,}; "

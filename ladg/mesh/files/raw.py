@@ -67,7 +67,7 @@ class RawMesh:
     names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and tag
     notices: list[str] = field(default_factory=list)
     advice: str = ""  # for a file without cells of the domain's dimension
-    end_mark: str = ""  # if the file stops where more cells could follow: the line that would close it
+    open_ended: bool = False  # whether the file stops where more cells could follow
 
     def reserve(self, count: int) -> Ints:
         """The places of the next `count` elements."""

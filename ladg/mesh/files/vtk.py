@@ -16,7 +16,7 @@ from ladg.mesh.mesh import check_cell_count
 NAME = "VTK"
 
 _POLYLINE, _TRIANGLE, _POLYGON, _PIXEL, _QUADRILATERAL, _VOXEL = 4, 5, 7, 8, 9, 11
-_LINEAR = {3: 2, 5: 3, 8: 4, 9: 4, 10: 4, 11: 8, 12: 8, 13: 6, 14: 5}
+_LINEAR = {3: 2, 5: 3, 8: 4, 9: 4, 10: 4, 11: 8, 12: 8}
 _TYPES = {
     Shape.POINT: (1, 2),
     Shape.LINE: (3, 21, 35, 68, 75),
@@ -101,6 +101,8 @@ class _Reader:
         return decode(line[:1000]).split()
 
     def _array(self, count: int, kind: str) -> Floats:
+        if kind.lower() == "bit" and not self.file.order:
+            kind = "int"
         if kind.lower() not in _NUMBERS:
             raise InputError(f"arrays of type {kind!r} are not supported")
         return self.file.read(count, _NUMBERS[kind.lower()])

@@ -5,6 +5,7 @@ import lzma
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -27,7 +28,10 @@ from ladg.mesh.files.vtk import add_cells
 
 NAME = "VTU"
 
-_UNPACKERS = {"vtkZLibDataCompressor": zlib.decompressobj, "vtkLZMADataCompressor": lzma.LZMADecompressor}
+_UNPACKERS: dict[str, Any] = {
+    "vtkZLibDataCompressor": zlib.decompressobj,
+    "vtkLZMADataCompressor": lzma.LZMADecompressor,
+}
 _NUMBER = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 _APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
 
@@ -78,7 +82,7 @@ class _Arrays:
     """Decodes DataArray elements."""
 
     def __init__(self, root: Element, appended: memoryview) -> None:
-        self.order = ">" if root.get("byte_order") == "BigEndian" else "<"
+        self.big_endian = root.get("byte_order") == "BigEndian"
         self.header = self._type(root.get("header_type", "UInt32"))
         self.compressor = root.get("compressor")
         self.appended = appended
@@ -88,7 +92,7 @@ class _Arrays:
     def _type(self, name: str) -> np.dtype:
         if not _NUMBER.fullmatch(name):
             raise InputError(f"arrays of type {name!r} are not supported")
-        return np.dtype(name.lower()).newbyteorder(self.order)
+        return np.dtype(name.lower()).newbyteorder(">" if self.big_endian else "<")
 
     def read(self, parent: Element, path: str) -> Floats:
         """The flat array at `path`, as int64 or float64."""

@@ -5,7 +5,7 @@ The first grid with cells is the mesh. Further grids add tags to it, which is ho
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -92,7 +92,9 @@ def _grids(root: Element) -> Iterator[Element]:
 def _location(path: Path, item: Element) -> tuple[Path, str]:
     text = (item.text or "").strip()
     name, _, inner = text.rpartition(":") if item.get("Format") == "HDF" else (text, "", "")
-    return path.parent / name, inner
+    # Some writers give the path from their working folder, and files get moved in pairs.
+    stated, beside = path.parent / name, path.parent / PureWindowsPath(name).name
+    return (beside if beside.is_file() and not stated.is_file() else stated), inner
 
 
 class _Reader:
@@ -122,6 +124,7 @@ class _Reader:
         check_size(math.prod(shape) * 4)
         if item.get("Format") == "HDF":
             values = self._hdf(*_location(self.path, item))
+            shape = list(values.shape)  # HDF5 knows it better
         elif item.get("Format") == "Binary":
             source = _location(self.path, item)[0]
             check_file(source, source.name)
@@ -179,7 +182,8 @@ class _Reader:
 
     def tags(self, raw: RawMesh, grid: Element, elements: Ints) -> None:
         for attribute in grid.iterfind("Attribute[@Center='Cell']"):
-            if (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar":
+            scalar = (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar"
+            if scalar and attribute.find("DataItem/DataItem") is None:  # not computed from other arrays
                 values = self.array(attribute).ravel()
                 if len(values) == len(elements):
                     raw.tags.append(Tags(printable(attribute.get("Name", "")), elements, values))
