@@ -124,7 +124,7 @@ def _introduce(case: Case) -> None:
     shape = "triangles" if start.dim == 2 else "tetrahedra"
     say(f"{case.title}: {len(start.cells):,} {shape}, degree {method.degree}, scheme {method.scheme}")
     for notice in start.notices:
-        say(f"Mesh: {notice}")
+        say(f"Note: {notice}")
 
 
 def _row_line(row: dict[str, Any], bound: str, error: str) -> str:
@@ -144,7 +144,9 @@ def _conclude(result: Result, case: Case) -> None:
         len(result.rows) > 1 and result.rows[-1]["cells"] > case.stop.cells
     ):
         say("That is past the limit of the case: what an earlier run computed is kept.")
-    if result.status in _ADVICE:
+    if result.status == "iteration_limit" and len(result.rows) < case.stop.iterations:
+        say("method.subdomains has no more entries.")
+    elif result.status in _ADVICE:
         say(_ADVICE[result.status])
     say(words.bound_in_words(result))
     for caveat in result.caveats:

@@ -88,7 +88,6 @@ def line_chart(
             COLOURS[index % len(COLOURS)],
             [(across.share(a), up.share(b), f"{name} {b:.4g}, {x_label} {a}") for a, b in points],
         )
-        for index, (name, points) in enumerate(kept.items())
-        if points
+        for index, (name, points) in enumerate(item for item in kept.items() if item[1])
     ]
     return Chart(title, across, up, curves)

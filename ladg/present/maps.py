@@ -15,7 +15,7 @@ from ladg.present.style import COLOURS, INK, PALE, blend, ramp
 
 _SIDE = 720  # pixels
 _SMALL_SIDE = 300
-_DOMAINS = 8  # at most so many local domains are shown
+_DOMAINS = 7  # at most so many local domains are shown
 _OUTSIDE = 255  # the transparent entry of each palette
 
 
@@ -50,7 +50,7 @@ def overview(solution: Solution) -> dict[str, list[Map]]:
         share = 1 + raster.of_cells(decades) / 4
         maps["indicator"].append(_map("Error indicator", view, share, ramp("heat"), sizes))
         share = (raster.of_cells(solution.last_solved) - steps.lower) / (steps.upper - steps.lower)
-        maps["last_solved"].append(_map("Last solved in iteration", view, share, bands, steps))
+        maps["last_solved"].append(_map("Last solved", view, share, bands, steps))
     return maps
 
 
@@ -61,7 +61,7 @@ def finest_cells(solution: Solution) -> list[Map]:
     for corner in solution.cells.T[1:]:
         edge = solution.points.take(corner, axis=0) - first
         reach += np.einsum("ij,ij->i", edge, edge)
-    smallest = reach.argmin(keepdims=True)
+    smallest = np.array([reach.argmin()])
     whole = whole_views(solution, smallest)[-1]
     view = whole.around(solution.points[solution.cells[smallest[0]]], 40)
     if view.size > whole.size / 3:
@@ -111,7 +111,8 @@ def _mesh(title: str, view: View, raster: Raster) -> Map:
 def _map(title: str, view: View, share: Floats, palette: Ints, scale: Axis | None = None) -> Map:
     """`share` (rows, columns) picks from `palette`: 0 its first colour, 1 its last, NaN none."""
     entries = np.where(np.isnan(share), _OUTSIDE, np.clip(share * _OUTSIDE, 0, _OUTSIDE - 1))
-    x, y = (Axis("xyz"[axis], *view.window[2 * i : 2 * i + 2]) for i, axis in enumerate(view.axes))
+    left, right, bottom, top = view.window
+    x, y = Axis("xyz"[view.axes[0]], left, right), Axis("xyz"[view.axes[1]], bottom, top)
     bar = _png(np.arange(_OUTSIDE)[None], palette) if scale else ""
     title = f"{title}, {view.plane}" if view.plane else title
     return Map(title, _png(entries[::-1], palette), view.aspect, x, y, scale, bar)

@@ -56,11 +56,12 @@ def _charts(result: Result) -> list[Chart]:
     def column(name: str) -> list:
         return [row.get(name) for row in result.rows]
 
-    def weight(name: str) -> float:
-        return max((row.get(name) or 0) / (row["eta"] or 1) for row in result.rows)
+    def visible(name: str) -> list[float | None]:  # terms at rounding level would flatten the others
+        return [row[name] if (row.get(name) or 0) > 1e-3 * row["eta"] else None for row in result.rows]
 
-    largest = [name for name in sorted(_PARTS, key=weight, reverse=True)[:6] if weight(name) > 1e-3]
-    parts = {_PARTS[name]: column(name) for name in _PARTS if name in largest}
+    parts = {label: visible(name) for name, label in _PARTS.items()}
+    if result.rows[-1]["eta_interface"] is None:  # the paper's bound has two other terms in its place
+        parts |= {"convective jump": visible("eta_gamma1"), "diffusive jump": visible("eta_gamma2")}
     sizes = {"in the mesh": column("cells"), "solved": column("local_cells")}
     norm, iterations = words.stopping_rules(result)["norm"], column("iteration")
     charts = [

@@ -51,10 +51,11 @@ class View:
         return min(max((top - bottom) / (right - left), 1 / 8), 4)
 
     def around(self, points: Floats, margin: float) -> View:
-        """A square about `points` (n, d), `margin` times their extent, cut to this view."""
+        """A part of this view, of the same shape, that is `margin` times as large as `points` (n, d)."""
         lower, upper = np.array([(points[:, axis].min(), points[:, axis].max()) for axis in self.axes]).T
         start, end = np.array(self.window[::2]), np.array(self.window[1::2])
-        side = np.minimum(margin * (upper - lower).max(), end - start)
+        shape = np.array([1, self.aspect])
+        side = np.minimum(margin * ((upper - lower) / shape).max() * shape, end - start)
         corner = np.clip((lower + upper - side) / 2, start, end - side)
         return replace(self, window=(corner[0], corner[0] + side[0], corner[1], corner[1] + side[1]))
 

@@ -58,11 +58,7 @@ class Result:
 
     def __call__(self, points: ArrayLike) -> Floats:
         """The solution (...) at `points` (..., d); NaN outside the domain."""
-        dim = self.solution.points.shape[1]
-        array = np.asarray(points, dtype=np.float64)
-        if array.shape[-1:] != (dim,):
-            raise InputError(f"points: expected the shape (..., {dim}), got {array.shape}")
-        return self.solution(np.ascontiguousarray(array.reshape(-1, dim))).reshape(array.shape[:-1])
+        return self.solution(points)
 
     def __repr__(self) -> str:
         return (

@@ -53,7 +53,7 @@ def summarise(case: Case, run: Run, solution: Solution, fingerprint: str | None)
         "caveats": list(run.caveats),
         "notices": case.problem.mesh.notices,
         "iterations": len(run.history),
-        **{name: last[name] for name in ("cells", "unknowns", "eta", "eta_aug")},
+        **{name: last[name] for name in ("cells", "eta", "eta_aug")},
         "measure": solution.measure,
         "integral": solution.integral,
         "case": case.resolved,

@@ -44,7 +44,7 @@ def test_a_domain_thinner_than_a_pixel_stays_visible():
 def test_a_picture_follows_the_limits_of_its_axes():
     solution = polynomial_solution(2, 1)
     with style():
-        figure = Figure(figsize=(1, 1))
+        figure = Figure(figsize=(1, 1), layout="none")
         ax = figure.add_axes((0, 0, 1, 1))
         image = draw.draw_solution(ax, solution)
         ax.set(xlim=(1 - 1e-6, 1), ylim=(0, 1e-6))  # where the solution is largest
