@@ -238,5 +238,5 @@ def _label(count: int, groups: Sequence[Selection]) -> tuple[Ints, tuple[Group, 
         split, part = np.unique(labels[group.members], return_inverse=True)
         labels[group.members] = free + part
         free += len(split)
-    labels = (np.cumsum(np.bincount(labels) > 0) - 1).astype(np.int32)[labels]
-    return labels, tuple(Group(g.name, g.tag, tuple(np.unique(labels[g.members]).tolist())) for g in groups)
+    dense = (np.cumsum(np.bincount(labels) > 0) - 1).astype(np.int32)[labels]
+    return dense, tuple(Group(g.name, g.tag, tuple(np.unique(dense[g.members]).tolist())) for g in groups)

@@ -63,6 +63,14 @@ def test_an_abaqus_file_that_stops_among_its_elements_is_never_taken_on_trust(tm
     assert measure(read_mesh(path)) == pytest.approx(0.5)
 
 
+def test_only_a_listed_boundary_that_the_cells_fill_vouches_for_them(tmp_path):
+    box, path = box_mesh([0, 0], [1, 1], 2), tmp_path / "a.inp"
+    rim = box.boundary_faces()[0]
+    for lines, vouched in ((rim, True), (np.vstack([rim[1:], [0, 4]]), False)):
+        meshio.write_points_cells(path, box.points, [("line", lines), ("triangle", box.cells)])
+        assert noticed(read_mesh(path), "no end mark") != vouched
+
+
 def test_a_hole_of_one_cell_betrays_a_cut(tmp_path):
     box, path = box_mesh([0, 0], [1, 1], 3), tmp_path / "a.inp"
     meshio.write_points_cells(path, box.points, [("triangle", np.delete(box.cells, 8, axis=0))])

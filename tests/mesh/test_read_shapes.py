@@ -40,7 +40,7 @@ def test_warped_solids_of_all_kinds_fit_together(read, seed):
     random = np.random.default_rng(seed)
     points = np.indices((4, 4, 4)).reshape(3, -1).T.astype(float)
     inner = ((points > 0) & (points < 3)).all(axis=1)
-    points[inner] += random.uniform(-0.3, 0.3, (8, 3))
+    points[inner] += random.uniform(-0.24, 0.24, (8, 3))  # from 1/4 on, faces may turn non-convex
     cubes = (np.indices((3, 3, 3)).reshape(3, -1).T[:, None] + CUBE) @ [16, 4, 1]
     column, centred, plain = cubes[:3], cubes[13], np.delete(cubes, [0, 1, 2, 13], axis=0)
     sides = [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]

@@ -5,26 +5,32 @@ from itertools import combinations
 
 import numpy as np
 
+from ladg.arrays import Ints
 from ladg.errors import InputError
 from ladg.mesh.build import counted, row_keys
 from ladg.mesh.files.raw import RawMesh
 from ladg.mesh.mesh import Mesh
 
 
-def check_complete(raw: RawMesh, mesh: Mesh, listed_faces: int, loose_faces: int) -> Mesh:
-    """Refuse a mesh with the marks that lost cells leave. Without such marks, add a notice."""
+def check_complete(raw: RawMesh, mesh: Mesh, listed: Ints) -> Mesh:
+    """Refuse a mesh with the marks that lost cells leave. Without such marks, add a notice.
+
+    `listed` (n, d) are the faces in the file, by the mesh's vertex numbers; -1 is a node in no cell.
+    """
     faces = mesh.boundary_faces()[0]
-    if listed_faces == len(faces) and not loose_faces and not _ragged(mesh):
+    keys = row_keys(np.sort(np.concatenate([faces, listed]), axis=1))
+    enclosed = np.isin(keys[: len(faces)], keys[len(faces) :]).all()
+    if enclosed and len(listed) == len(faces):
         return mesh  # the file lists a boundary, and the cells fill it
     used = np.zeros(len(raw.points), bool)
     for block in raw.blocks:
         used[block.nodes] = True
     unused = int((~used).sum())
-    if loose_faces:
+    if (listed < 0).any():
         sign = "boundary elements belong to no cell"
-    elif unused > max(1, len(used) // 50) and listed_faces < len(faces):  # a few are centres of arcs
+    elif unused > max(1, len(used) // 50) and not enclosed:  # a few are centres of arcs
         sign = f"{counted(unused, 'node')} belong to no cell"
-    elif _ragged(mesh):
+    elif not enclosed and _ragged(mesh):
         sign = "the mesh has gaps"
     else:
         notice = f"the file has no end mark, so check that {counted(len(mesh.cells), 'cell')} is all of it"

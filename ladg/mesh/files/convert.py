@@ -59,7 +59,9 @@ def to_mesh(raw: RawMesh) -> Mesh:
         mesh = assemble_mesh(points, cells, regions, rims + from_nodes, notices)
     except CurvedSurfaceError as error:
         raise InputError(f"{error}{raw.advice}") from None
-    return check_complete(raw, mesh, len(faces), loose) if raw.open_ended else mesh
+    if raw.open_ended:
+        return check_complete(raw, mesh, np.where(in_cells, np.cumsum(in_cells) - 1, -1)[faces])
+    return mesh
 
 
 def _is_soup(raw: RawMesh) -> bool:
