@@ -1,8 +1,17 @@
-"""The continuous subspaces of a discontinuous space."""
+"""The continuous piecewise linear subspace of a discontinuous space, and the matrix on it."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ladg.arrays import Floats, Ints
+from ladg.compiled import fixed, in_chunks, inline, kernel, size
+from ladg.linalg.lanes import add_product, load, store, total, zeros
+from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.products import ROUNDING, accumulate, build_rows, finish_row, galerkin, stack, transposed
+
+_WEAK = 0.05  # a face that couples less than this share of a cell's strongest does not tie vertices
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,3 +23,246 @@ class CoarseSpace:
     interpolation: Floats  # (nodes, dim + 1): a cell's coefficients from its vertex values
     hanging: Ints  # (h, 3) int32: a vertex and the two lower-numbered ones whose mean it takes
     nodes: Ints | None = None  # (cells, nodes) int32: continuous Lagrange nodes of full degree
+
+
+class VertexTransfer:
+    """The maps between a discontinuous space and its vertex values, and the Galerkin `matrix`.
+
+    Across a jump of the diffusion, or along a stretched cell, a jump of the solution costs almost no
+    energy, and no smoother would remove it. So a vertex has one value for each group of its cells
+    that strong faces join.
+    """
+
+    def __init__(self, matrix: BlockMatrix, space: CoarseSpace, sums: Floats, mirrored: Floats) -> None:
+        vertices = np.ascontiguousarray(space.vertices, np.int32)
+        faces = matrix.indptr, matrix.indices, np.empty(len(sums), np.bool_)
+        split = np.zeros(space.count, np.bool_)
+        in_chunks(_find_weak, matrix.rows, *faces, sums, mirrored, vertices, split, chunk=1 << 16)
+        labels, some_label = np.empty_like(vertices), np.full(space.count, -1, np.int32)
+        count = _label_corners(*faces, vertices, split, some_label, labels.reshape(-1))
+        starts, corners = np.zeros(count + 2, np.int32), np.empty(vertices.size, np.int32)
+        _list_corners(labels.reshape(-1), starts, corners)
+
+        shapes = np.ascontiguousarray(space.interpolation.T, np.float64)
+        self._cells = matrix.width, fixed(len(shapes)), shapes, labels.reshape(-1)
+        arguments = *self._cells, starts, corners, matrix.indptr, matrix.indices, matrix.data
+        self.matrix = stack(lambda a, b: build_rows(_galerkin_rows, a, b, count, *arguments), count)
+        self._rows, self._values = matrix.rows, np.empty(count)
+        self._ties = None
+        if len(space.hanging):
+            ties, free = _ties(faces, vertices, labels, some_label, space.hanging, count)
+            self._ties = ties, transposed(ties, free)
+            self.matrix = galerkin(self._ties[1], self.matrix, ties)
+
+    def restrict(self, fine: Floats, coarse: Floats) -> None:
+        _restrict(*self._cells, fine, coarse if self._ties is None else self._values)
+        if self._ties is not None:
+            self._ties[1].multiply(self._values, coarse)
+
+    def prolong(self, coarse: Floats, fine: Floats) -> None:
+        values = coarse if self._ties is None else self._ties[0].multiply(coarse, self._values)
+        in_chunks(_prolong, self._rows, *self._cells, values, fine, chunk=1 << 17)
+
+
+def _ties(
+    faces: tuple[Ints, ...], vertices: Ints, labels: Ints, some_label: Ints, hanging: Ints, count: int
+) -> tuple[BlockMatrix, int]:
+    """The map from the free labels to all, and their number. A vertex with an end in no cell is free."""
+    from scipy.sparse import csr_array
+
+    hanging = hanging[(some_label[hanging] >= 0).all(axis=1)]
+    vertex_ends = np.full((len(some_label), 2), -1, np.int32)
+    vertex_ends[hanging[:, 0]] = hanging[:, 1:]
+    ends = np.full((count, 2), -1, np.int32)
+    _find_ends(*faces, vertices, labels, some_label, vertex_ends, ends)
+    tied = ends[:, 0] >= 0
+    ends[~tied] = np.flatnonzero(~tied)[:, None]
+    ties = csr_array((np.full(2 * count, 0.5), ends.ravel(), np.arange(0, 2 * count + 1, 2)), (count, count))
+    ties.sum_duplicates()
+    while tied[ties.indices].any():
+        ties = ties @ ties
+    columns = np.cumsum(~tied) - 1
+    free = int(columns[-1]) + 1
+    return BlockMatrix.from_scipy(
+        csr_array((ties.data, columns[ties.indices], ties.indptr), (count, free))
+    ), free
+
+
+@kernel
+def _find_weak(
+    start: int,
+    stop: int,
+    indptr: Ints,
+    indices: Ints,
+    strong: Ints,
+    sums: Floats,
+    mirrored: Floats,
+    vertices: Ints,
+    split: Ints,
+) -> None:
+    """Tell which blocks are strong as their row sees it, and mark the vertices of a cell with a weak one."""
+    for i in range(start, stop):
+        largest = 0.0
+        for k in range(indptr[i] + 1, indptr[i + 1]):
+            largest = max(largest, abs(sums[k]) + abs(mirrored[k]))
+        strong[indptr[i]] = True
+        for k in range(indptr[i] + 1, indptr[i + 1]):
+            strong[k] = abs(sums[k]) + abs(mirrored[k]) >= _WEAK * largest
+            if not strong[k]:
+                for a in range(vertices.shape[1]):
+                    split[vertices[i, a]] = True
+
+
+@inline
+def _joins(indptr: Ints, indices: Ints, strong: Ints, i: int, k: int) -> bool:
+    """Whether block `k` of row `i` is strong for both of its cells."""
+    for back in range(indptr[indices[k]], indptr[indices[k] + 1]):
+        if indices[back] == i:
+            return strong[k] and strong[back]
+    return False
+
+
+@inline
+def _root(parents: Ints, corner: int) -> int:
+    while parents[corner] != corner:
+        corner = parents[corner]
+    return corner
+
+
+@kernel
+def _label_corners(
+    indptr: Ints, indices: Ints, strong: Ints, vertices: Ints, split: Ints, some_label: Ints, labels: Ints
+) -> int:
+    """Number the groups of cell corners as they first appear. Until then `labels` is a union-find forest."""
+    cells, corners = vertices.shape
+    for i in range(cells):
+        for a in range(corners):
+            labels[i * corners + a] = i * corners + a
+            if not split[vertices[i, a]]:
+                continue
+            for k in range(indptr[i] + 1, indptr[i + 1]):
+                j = indices[k]
+                for b in range(corners if j < i else 0):
+                    if vertices[j, b] == vertices[i, a] and _joins(indptr, indices, strong, i, k):
+                        own, other = _root(labels, i * corners + a), _root(labels, j * corners + b)
+                        labels[max(own, other)] = min(own, other)
+    count = 0
+    for i in range(cells):
+        for a in range(corners):
+            corner, vertex = i * corners + a, vertices[i, a]
+            if labels[corner] != corner:
+                labels[corner] = labels[labels[corner]]
+                continue
+            if split[vertex] or some_label[vertex] < 0:
+                some_label[vertex] = count
+                count += 1
+            labels[corner] = some_label[vertex]
+    return count
+
+
+@kernel
+def _list_corners(labels: Ints, starts: Ints, corners: Ints) -> None:
+    for corner in range(len(labels)):
+        starts[labels[corner] + 2] += 1
+    for label in range(2, len(starts)):
+        starts[label] += starts[label - 1]
+    for corner in range(len(labels)):
+        corners[starts[labels[corner] + 1]] = corner
+        starts[labels[corner] + 1] += 1
+
+
+@kernel
+def _find_ends(
+    indptr: Ints,
+    indices: Ints,
+    strong: Ints,
+    vertices: Ints,
+    labels: Ints,
+    some_label: Ints,
+    vertex_ends: Ints,
+    ends: Ints,
+) -> None:
+    """The labels of each hanging label's ends. Of a split end, take the one in or beside the same cell."""
+    for i in range(len(vertices)):
+        for a in range(vertices.shape[1]):
+            for side in range(2 if vertex_ends[vertices[i, a], 0] >= 0 else 0):
+                end, label = vertex_ends[vertices[i, a], side], labels[i, a]
+                if ends[label, side] < 0:
+                    ends[label, side] = some_label[end]
+                for k in range(indptr[i], indptr[i + 1]):
+                    for b in range(vertices.shape[1]):
+                        if vertices[indices[k], b] == end and _joins(indptr, indices, strong, i, k):
+                            ends[label, side] = labels[indices[k], b]
+
+
+@kernel
+def _galerkin_rows(
+    start: int,
+    stop: int,
+    width: Any,
+    corner_count: Any,
+    shapes: Floats,
+    labels: Ints,
+    starts: Ints,
+    corners: Ints,
+    block_indptr: Ints,
+    block_indices: Ints,
+    data: Floats,
+    sums: Floats,
+    marks: Ints,
+    indptr: Ints,
+    indices: Ints,
+    values: Floats,
+) -> int:
+    n, c = size(width), size(corner_count)
+    count = 0
+    for label in range(start, stop):
+        if count + len(sums) >= len(values):
+            return -1
+        end = accumulate(label, 0.0, sums, marks, indices, count)
+        for at in range(starts[label], starts[label + 1]):
+            i, a = np.uint64(corners[at]) // np.uint64(c), np.uint64(corners[at]) % np.uint64(c)
+            for k in range(block_indptr[i], block_indptr[i + np.uint64(1)]):
+                row = zeros(width)
+                for p in range(n):
+                    row = add_product(row, load(data, (k * n + p) * n, width), shapes[a, p])
+                for b in range(c):
+                    value = total(add_product(zeros(width), row, load(shapes, b * n, width)))
+                    column = labels[np.uint64(block_indices[np.uint64(k)] * c + b)]
+                    end = accumulate(column, value, sums, marks, indices, end)
+        count = finish_row(count, end, True, ROUNDING, sums, marks, indices, values)
+        indptr[label - start + 1] = count
+    return count
+
+
+@kernel
+def _restrict(
+    width: Any, corner_count: Any, shapes: Floats, labels: Ints, fine: Floats, coarse: Floats
+) -> None:
+    n, c = size(width), size(corner_count)
+    for label in range(len(coarse)):
+        coarse[label] = 0.0
+    for i in range(len(labels) // c):
+        for a in range(c):
+            weighted = add_product(zeros(width), load(fine, i * n, width), load(shapes, a * n, width))
+            coarse[np.uint32(labels[np.uint64(i * c + a)])] += total(weighted)
+
+
+@kernel
+def _prolong(
+    start: int,
+    stop: int,
+    width: Any,
+    corner_count: Any,
+    shapes: Floats,
+    labels: Ints,
+    coarse: Floats,
+    fine: Floats,
+) -> None:
+    n, c = size(width), size(corner_count)
+    for i in range(start, stop):
+        value = zeros(width)
+        for a in range(c):
+            vertex_value = coarse[np.uint32(labels[np.uint64(i * c + a)])]
+            value = add_product(value, load(shapes, a * n, width), vertex_value)
+        store(fine, i * n, value)

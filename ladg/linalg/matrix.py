@@ -6,22 +6,110 @@ from typing import Any
 import numpy as np
 
 from ladg.arrays import Floats, Ints
+from ladg.compiled import fixed, in_chunks, kernel, size
+from ladg.linalg.lanes import add_product, load, total, zeros
+
+SMALL = 6500  # up to this many unknowns SciPy does the work, so that a small case loads no kernel
+_TASK = 1 << 18  # matrix entries that are worth handing to another thread
+_NOTHING = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class BlockMatrix:
-    """Block CSR with a symmetric pattern. A row has its diagonal block first, the rest unsorted."""
+    """Block CSR. A row of a discretisation has its diagonal block first, the rest unsorted.
+
+    The multigrid levels and the maps between them are the case of 1 x 1 blocks, in any order.
+    """
 
     indptr: Ints  # (cells + 1,) int32
     indices: Ints  # (blocks,) int32
     data: Floats  # (blocks, nodes, nodes)
 
-    def __matmul__(self, x: Floats) -> Floats:
-        return (self.to_scipy() @ x.ravel()).reshape(x.shape)
+    @classmethod
+    def from_scipy(cls, matrix: Any) -> "BlockMatrix":
+        """View a CSR array as 1 x 1 blocks."""
+        indptr, indices = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
+        return cls(indptr, indices, matrix.data.reshape(-1, 1, 1))
 
     def to_scipy(self) -> Any:
         """A copy as a SciPy CSR array."""
+        return self._view().tocsr(copy=True)
+
+    def scalar_view(self, columns: int) -> Any:
+        """A matrix of 1 x 1 blocks as a SciPy CSR array that shares its memory."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.data.reshape(-1), self.indices, self.indptr), shape=(self.rows, columns))
+
+    def _view(self) -> Any:
         from scipy.sparse import bsr_array
 
-        unknowns = (len(self.indptr) - 1) * self.data.shape[1]
-        return bsr_array((self.data, self.indices, self.indptr), shape=(unknowns, unknowns)).tocsr()
+        return bsr_array((self.data, self.indices, self.indptr), shape=(self.unknowns, self.unknowns))
+
+    @property
+    def rows(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def unknowns(self) -> int:
+        return self.rows * self.data.shape[1]
+
+    @property
+    def width(self) -> tuple[int, ...]:
+        """The block size, as kernels take it."""
+        return fixed(self.data.shape[1])
+
+    def weights(self) -> Floats:
+        """The factors (unknowns,) that scale rows and columns to a unit diagonal."""
+        diagonal = np.abs(np.einsum("kpp->kp", self.data)[self.indptr[:-1]]).reshape(-1)
+        diagonal[diagonal == 0] = diagonal.max() or 1.0
+        return np.reciprocal(np.sqrt(diagonal, out=diagonal), out=diagonal)
+
+    def in_rows(self, function: Any, *args: Any) -> list[Any]:
+        """Run ``function(start, stop, width, indptr, indices, data, *args)`` on ranges of rows."""
+        tasks = min(16, max(1, 2 * (len(self.indices) * (self.data.shape[1] ** 2 + 2) // (4 * _TASK))))
+        chunk = max(1, -(-self.rows // tasks))
+        return in_chunks(
+            function, self.rows, self.width, self.indptr, self.indices, self.data, *args, chunk=chunk
+        )
+
+    def multiply(self, x: Floats, out: Floats, base: Floats = _NOTHING, sign: float = 1.0) -> Floats:
+        """``out = base + sign * (self @ x)`` for flat vectors; `base` may be `out`."""
+        self.in_rows(_multiply, x, out, base, sign)
+        return out
+
+    def residual(self, rhs: Floats, x: Floats, out: Floats) -> Floats:
+        """``out = rhs - self @ x`` for flat vectors."""
+        if self.unknowns <= SMALL:
+            return np.subtract(rhs, self._view() @ x, out=out)
+        return self.multiply(x, out, rhs, -1.0)
+
+    def __matmul__(self, x: Floats) -> Floats:
+        flat = np.ascontiguousarray(x, dtype=np.float64).reshape(self.unknowns)
+        image = self._view() @ flat if self.unknowns <= SMALL else self.multiply(flat, np.empty_like(flat))
+        return image.reshape(x.shape)
+
+
+@kernel
+def _multiply(
+    start: int,
+    stop: int,
+    width: Any,
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    x: Floats,
+    out: Floats,
+    base: Floats,
+    sign: float,
+) -> None:
+    n = size(width)
+    for i in range(start, stop):
+        first, last = indptr[np.uint64(i)], indptr[np.uint64(i + 1)]
+        for p in range(n):
+            row = zeros(width)
+            for k in range(first, last):
+                column = load(x, indices[np.uint64(k)] * n, width)
+                row = add_product(row, load(data, (k * n + p) * n, width), column)
+            at = np.uint64(i * n + p)
+            out[at] = sign * total(row) + (base[at] if len(base) else 0.0)

@@ -1,19 +1,30 @@
 """The choice of a solver, and the fallbacks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ladg.arrays import Floats
 from ladg.errors import SolveError
-from ladg.linalg.coarse import CoarseSpace
-from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.coarse import CoarseSpace, VertexTransfer
+from ladg.linalg.direct import Factors, check_fit, fill
+from ladg.linalg.incomplete import IncompleteLU
+from ladg.linalg.krylov import ConjugateGradients, Gmres
+from ladg.linalg.matrix import SMALL, BlockMatrix
+from ladg.linalg.multigrid import Level, algebraic, smoother
+from ladg.linalg.ordering import couplings
+from ladg.linalg.stopping import Progress, Run
+
+Attempt = tuple[str, Callable[[], Run], int]  # a solver's name, its setup and its budget of steps
+
+_PAPER_STEPS = 10_000
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A solution (cells, nodes), the Krylov steps that it took, and the solver that gave it."""
+    """A solution (cells, nodes), the Krylov steps of all attempts, and the solver that gave it."""
 
     x: Floats
     steps: int
@@ -31,14 +42,82 @@ def solve(
     tolerance: float,
     excess: Callable[[Floats], float] | None = None,
 ) -> Solved:
-    """Solve ``matrix @ x = rhs``."""
-    from scipy.sparse.linalg import splu
+    """Solve ``matrix @ x = rhs`` by `method`: auto, direct or paper. Vectors are (cells, nodes).
 
-    try:
-        factors = splu(matrix.to_scipy().tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise SolveError("the matrix is singular") from error
-    x = factors.solve(rhs.ravel()).reshape(rhs.shape)
-    if not np.isfinite(x).all():
-        raise SolveError("the matrix is singular")
-    return Solved(x, 0, "direct")
+    With D the matrix's diagonal and r the true residual, it stops once ``|r / sqrt(D)|`` is at most
+    ``tolerance * |rhs / sqrt(D)|`` or is rounding noise, or once ``excess(r) <= 1``. A solver that
+    does not get there hands over to the next; after the last, SolveError is raised.
+    """
+    flat = partial(np.ascontiguousarray, dtype=np.float64)
+    begin = None if start is None else flat(start).reshape(matrix.unknowns)
+    progress = Progress(matrix, flat(rhs).reshape(matrix.unknowns), begin, tolerance, excess)
+    failures = []
+    with np.errstate(all="ignore"):
+        for name, prepare, budget in _attempts(progress, method, symmetric, coarse):
+            try:
+                progress.converge(prepare(), budget, exact=name == "direct")
+            except SolveError as error:
+                failures.append(f"{name}: {error}")
+            else:
+                return Solved(progress.x.reshape(rhs.shape), progress.steps, name)
+    raise SolveError(f"the linear solve failed ({'; '.join(failures)})")
+
+
+def _attempts(
+    progress: Progress, method: str, symmetric: bool, coarse: CoarseSpace | None
+) -> Iterator[Attempt]:
+    """The solvers to try, in turn."""
+    matrix, weights = progress.matrix, progress.weights
+    dim = coarse.vertices.shape[1] - 1 if coarse else 2 + (len(matrix.indices) > 4.5 * matrix.rows)
+    if method == "paper":
+        name, krylov = ("cg+ic0", ConjugateGradients) if symmetric else ("gmres+ilu0", Gmres)
+        yield name, lambda: krylov(matrix, IncompleteLU(matrix), weights), _PAPER_STEPS
+    if method != "direct" and matrix.unknowns > SMALL:
+        yield from _tuned(matrix, weights, symmetric, coarse, dim)
+    yield "direct", partial(_refinement, matrix, dim), 8
+
+
+def _tuned(
+    matrix: BlockMatrix, weights: Floats, symmetric: bool, coarse: CoarseSpace | None, dim: int
+) -> Iterator[Attempt]:
+    sums, mirrored = couplings(matrix, symmetric)
+    smooth = smoother(matrix, sums, mirrored)
+    # Go on for about as long as the factorisation, the last resort, would take.
+    patience = int(np.clip(fill(matrix, dim) ** 1.5 / matrix.data.size / 3000, 90, 1500))
+    alone: Callable[[], Run] = partial(Gmres, matrix, smooth, weights)
+    if coarse is None:
+        yield "gmres+ilu", alone, 3 * patience
+        return
+    if _left_by(smooth, matrix) < (0.9 if symmetric else 0.99):
+        yield "gmres+ilu", alone, 30
+    transfer = VertexTransfer(matrix, coarse, sums, mirrored)
+
+    def multigrid() -> Run:
+        return Gmres(matrix, Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric)), weights)
+
+    def two_level() -> Run:
+        check_fit(transfer.matrix, dim)
+        careful = smoother(matrix, sums, mirrored, careful=True)
+        return Gmres(matrix, Level(matrix, careful, transfer, Factors(transfer.matrix)), weights)
+
+    yield "gmres+multigrid", multigrid, patience
+    yield "gmres+two-level", two_level, patience
+
+
+def _left_by(smooth: IncompleteLU, matrix: BlockMatrix) -> float:
+    """The largest part of a constant error that a sweep leaves. Diffusion leaves all; a flow carries it off."""
+    error = np.ones(matrix.unknowns)
+    smooth.correct(matrix.multiply(error, np.empty_like(error), sign=-1.0), error)
+    return max(error.max(), -error.min())
+
+
+def _refinement(matrix: BlockMatrix, dim: int) -> Run:
+    check_fit(matrix, dim)
+    factors = Factors(matrix)
+
+    def run(x: Floats, residual: Floats, target: float, limit: int) -> int:
+        factors(residual, residual)
+        x += residual
+        return 0
+
+    return run

@@ -1,0 +1,134 @@
+"""Short vectors that kernels hold in SIMD registers.
+
+Numba leaves loops of 3 to 35 turns scalar and keeps their sums in memory. A `Lanes` value is an
+LLVM vector of doubles, so a block times a vector is one multiply-add for each column. Its length
+comes from a ``fixed(n)`` argument. Offsets count entries of the flattened array and are not checked.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+_FLAGS = ("contract", "reassoc", "nsz")
+
+
+class Lanes(types.Type):
+    """The Numba type of `count` doubles."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Lanes({count})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.count))
+
+
+def _operation(typer: Any) -> Any:
+    operation = intrinsic(typer)
+    operation.kernel_sources = {__file__}  # an edit here recompiles the kernels
+    return operation
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, count: int) -> Any:
+    entry = builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
+    stored = ir.VectorType(context.get_data_type(array_type.dtype), count)
+    return builder.bitcast(entry, stored.as_pointer())
+
+
+def _read(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, count: int) -> Any:
+    address = _address(context, builder, array_type, array, offset, count)
+    value = builder.load(address, align=array_type.dtype.bitwidth // 8)
+    if array_type.dtype == types.float32:
+        return builder.fpext(value, ir.VectorType(ir.DoubleType(), count))
+    return value
+
+
+def _spread(builder: Any, scalar: Any, vector_type: Any) -> Any:
+    first = builder.insert_element(vector_type(None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector_type.count)(None))
+
+
+@_operation
+def zeros(_: Any, n: Any) -> Any:
+    """A vector of zeros."""
+    return Lanes(len(n))(n), lambda context, builder, signature, args: context.get_constant_null(
+        Lanes(len(n))
+    )
+
+
+@_operation
+def load(_: Any, array: Any, offset: Any, n: Any) -> Any:
+    """``array.flat[offset : offset + n]``, from single or double precision."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _read(context, builder, array, args[0], args[1], len(n))
+
+    return Lanes(len(n))(array, types.intp, n), build
+
+
+@_operation
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """``array.flat[offset : offset + n] = vector``."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = args[2]
+        if array.dtype == types.float32:
+            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), vector.count))
+        address = _address(context, builder, array, args[0], args[1], vector.count)
+        builder.store(value, address, align=array.dtype.bitwidth // 8)
+
+    return types.none(array, types.intp, vector), build
+
+
+@_operation
+def add_product(_: Any, vector: Any, other: Any, factor: Any) -> Any:
+    """``vector + other * factor``, for a factor that is a vector or a number."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        right = args[2] if factor == vector else _spread(builder, args[2], args[0].type)
+        return builder.fadd(args[0], builder.fmul(args[1], right, flags=_FLAGS), flags=_FLAGS)
+
+    return vector(vector, vector, factor if factor == vector else types.float64), build
+
+
+@_operation
+def add_block(_: Any, vector: Any, sign: Any, blocks: Any, block: Any, x: Any, offset: Any) -> Any:
+    """``vector + sign * blocks[block].T @ x.flat[offset : offset + n]``: blocks are stored by columns."""
+    count = vector.count
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        index = args[3].type
+        first = builder.mul(args[3], index(count * count))
+        product = cgutils.alloca_once_value(builder, args[0].type(None))
+        with cgutils.for_range(builder, index(count)) as loop:
+            at = builder.add(first, builder.mul(loop.index, index(count)))
+            column = _read(context, builder, blocks, args[2], at, count)
+            entry = _read(context, builder, x, args[4], builder.add(args[5], loop.index), 1)
+            factor = _spread(builder, builder.extract_element(entry, index(0)), column.type)
+            term = builder.fmul(column, factor, flags=_FLAGS)
+            builder.store(builder.fadd(builder.load(product), term, flags=_FLAGS), product)
+        signed = builder.fmul(builder.load(product), _spread(builder, args[1], args[0].type), flags=_FLAGS)
+        return builder.fadd(args[0], signed, flags=_FLAGS)
+
+    return vector(vector, types.float64, blocks, types.intp, x, types.intp), build
+
+
+@_operation
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a vector's entries."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        name = f"llvm.vector.reduce.fadd.v{vector.count}f64"
+        add = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(double, [double, args[0].type]), name
+        )
+        return builder.call(add, [double(-0.0), args[0]], fastmath=_FLAGS)
+
+    return types.float64(vector), build

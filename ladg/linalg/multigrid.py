@@ -1,0 +1,80 @@
+"""The default preconditioner: incomplete LU in the direction of the flow, over a multigrid correction."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ladg.arrays import Floats
+from ladg.linalg.coarsening import AlgebraicTransfer, upwinded
+from ladg.linalg.direct import Factors
+from ladg.linalg.incomplete import IncompleteLU
+from ladg.linalg.krylov import Preconditioner
+from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.ordering import couplings, downwind, skewness
+
+_COARSEST = 1000  # rows that are factorised
+_STILL = 0.003  # skewness below which the order of the rows does not matter
+_SWEPT = 0.2  # skewness above which one sweep through all rows beats parallel sweeps through parts
+_PART = 1 << 18  # the fewest matrix entries in a part
+_STABLE = 0.1  # upwinding that keeps the vertex matrix stable; it starts at a mesh Peclet number of 10
+
+
+class Transfer(Protocol):
+    matrix: BlockMatrix
+
+    def restrict(self, fine: Floats, coarse: Floats) -> None: ...
+
+    def prolong(self, coarse: Floats, fine: Floats) -> None: ...
+
+
+class Level:
+    """A correction from the coarser level, then one smoothing step.
+
+    Smoothing before the correction too would save a fifth of the steps and cost half as much again.
+    """
+
+    def __init__(
+        self, matrix: BlockMatrix, smoother: IncompleteLU, transfer: Transfer, coarser: Preconditioner
+    ) -> None:
+        self._matrix, self._smoother, self._transfer, self._coarser = matrix, smoother, transfer, coarser
+        self._defect = np.empty(matrix.unknowns)
+        self._restricted, self._correction = np.empty((2, transfer.matrix.rows))
+
+    def __call__(self, residual: Floats, out: Floats) -> None:
+        self._transfer.restrict(residual, self._restricted)
+        self._coarser(self._restricted, self._correction)
+        self._transfer.prolong(self._correction, out)
+        self._smoother.correct(self._matrix.multiply(out, self._defect, residual, -1.0), out)
+
+
+def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats, careful: bool = False) -> IncompleteLU:
+    """Incomplete LU, downwind. The parts depend on the matrix alone, never on the number of threads."""
+    skew = 0.0 if mirrored is sums else skewness(sums, mirrored)
+    parts = 1
+    while not careful and skew < _SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
+        parts *= 2
+    bounds = np.arange(parts + 1) * matrix.rows // parts
+    order = downwind(matrix, sums, mirrored, bounds) if skew > _STILL else None
+    return IncompleteLU(matrix, order, bounds, precision=np.float64 if careful else np.float32)
+
+
+def algebraic(matrix: BlockMatrix, symmetric: bool, share: float = _STABLE) -> Preconditioner:
+    """A multigrid cycle for a scalar matrix.
+
+    Galerkin matrices are central differences, on which an incomplete factorisation is unstable, so the
+    smoother is that of the upwinded matrix. Upwinding the levels themselves would smear closed streamlines.
+    """
+    if matrix.rows <= _COARSEST:
+        return Factors(matrix)
+    values, mirrored = couplings(matrix, symmetric)
+    stable, stable_mirrored = matrix, mirrored
+    if not symmetric and skewness(values, mirrored) > _STILL:
+        if share:
+            matrix, mirrored = upwinded(matrix, mirrored, share)
+        stable, stable_mirrored = upwinded(matrix, mirrored, 1.0)
+        values = stable.data.reshape(-1)
+    smooth = smoother(stable, values, stable_mirrored)
+    transfer = AlgebraicTransfer(matrix, mirrored)
+    if not transfer.count:
+        return smooth
+    return Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric, 0.0))
