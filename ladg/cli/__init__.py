@@ -1,6 +1,8 @@
 """The ``ladg`` command: its arguments and its exit status. Each command imports what it needs."""
 
 import argparse
+import atexit
+import gc
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -66,6 +68,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if arguments is None:
+        # The process is ours. Searching the imported libraries for garbage takes a fifth of a small run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     parser = _parser()
     try:
         options = vars(parser.parse_args(arguments))

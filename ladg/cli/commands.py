@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import json
 import shlex
 from pathlib import Path
@@ -38,6 +39,8 @@ def run(path: Path, out: Path | None, report: bool, force: bool) -> int:
             started = True
         say(_row_line(row, bound, error))
         set_live_text(f"iteration {row['iteration']} is saved; working")
+        if row["cells"] > 50_000:  # `main` made collections rare, and a cycle may hold large arrays
+            gc.collect()
 
     try:
         with live_line() as set_live_text:
