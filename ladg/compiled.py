@@ -69,7 +69,7 @@ def stack_kernel(function: Callable[..., R]) -> Callable[..., R]:
 
 
 @intrinsic
-def _scratch(typing_context, shape):  # type: ignore[no-untyped-def]  # noqa: ANN001
+def _scratch(typing_context, shape):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     """In a kernel, outside its loops: an uninitialised float array on the stack; `shape` is a tuple."""
     array_type = numba.types.Array(numba.float64, len(shape), "C")
 
@@ -90,7 +90,7 @@ def _scratch(typing_context, shape):  # type: ignore[no-untyped-def]  # noqa: AN
     return array_type(numba.types.UniTuple(numba.intp, len(shape))), generate
 
 
-scratch: Callable[[tuple[int, ...]], Any] = _scratch
+scratch: Any = _scratch
 
 
 def fixed(n: int) -> tuple[int, ...]:

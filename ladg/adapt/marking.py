@@ -36,11 +36,12 @@ def marking_squares(state: State, count: int, bounds: Bounds, friedrichs: float)
     """The squared indicators. A term of the data that is bounded globally is shared out by its load."""
     squares = state.indicator[:count] ** 2
     own, constants = state.cell_terms[:count], state.constants[:count]
-    for term, column in (bounds.eta_quadrature, at.QUADRATURE_MEAN), (bounds.eta_boundary, at.BOUNDARY_MEAN):
+    for term, in_cell, in_faces in (
+        (bounds.eta_quadrature, at.QUADRATURE_MEAN, at.VELOCITY_MEAN),
+        (bounds.eta_boundary, at.BOUNDARY_MEAN, at.OUTFLOW_MEAN),
+    ):
         if term > 0.1 * bounds.eta:
-            load = own[:, column] + (
-                state.face_terms[:count, at.OUTFLOW_MEAN] if column == at.BOUNDARY_MEAN else 0
-            )
+            load = own[:, in_cell] + state.face_terms[:count, in_faces]
             shares = load**2 / (
                 constants[:, at.VOLUME] * np.maximum(constants[:, at.REACTION], friedrichs**-2)
             )

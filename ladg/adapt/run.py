@@ -18,7 +18,7 @@ from ladg.dg.solution import Solution
 from ladg.dg.space import make_space
 from ladg.errors import InputError, SolveError
 from ladg.estimate.bound import Bounds, Poincare
-from ladg.estimate.caveats import caveats
+from ladg.estimate.caveats import Doubt, caveats
 from ladg.estimate.errors import Reference, update_exact_errors
 from ladg.estimate.state import State
 from ladg.estimate.sums import BlockSums
@@ -44,6 +44,8 @@ _MESH_ARRAYS = [field.name for field in fields(AdaptiveMesh) if field.name != "h
 class Run:
     """Iterating yields a row of the history per iteration. The iterates do not depend on `stop`."""
 
+    mesh: AdaptiveMesh
+
     def __init__(
         self,
         problem: Problem,
@@ -61,6 +63,7 @@ class Run:
         self.cells = State.empty(dim, self.space.nodes, self.space.moments)
         self.sums = BlockSums()
         self.poincare: Poincare | None = None
+        self.provisional = True  # `poincare` is not proven yet
         self.history: list[dict[str, Any]] = []
         self.caveats: list[str] = []
         self.status = "running"
@@ -72,28 +75,29 @@ class Run:
             timed, iteration = Stopwatch(), len(self.history) + 1
             with timed("refine"):
                 domain = self._start() if iteration == 1 else self._refine(iteration)
-            if domain is None:
+            if isinstance(domain, str):
+                self._end(domain)
                 return
             previous = self.history[-1]["eta"] if self.history else 0.0
             given = self.problem, self.method, self.cells, self.mesh, domain, iteration
-            step = Step(*given, previous, self.poincare, timed)
+            step = Step(*given, previous, None if self.provisional else self.poincare, timed)
             self._record(step, step.run(self.sums), timed)
             del step
             self._check_stop()
             yield self.history[-1]
 
-    def _refine(self, iteration: int) -> Ints | None:
-        """The paper's LocalDomain: mark, refine, add a layer. None if the run ends here instead."""
+    def _refine(self, iteration: int) -> Ints | str:
+        """The paper's LocalDomain: mark, refine, add a layer. Or the reason why the run ends here."""
         method, mesh = self.method, self.mesh
         marked = self._mark(iteration)
         if len(marked) == 0:
-            return self._end("stalled")
+            return "stalled"
         if len(mesh) + (2**mesh.dim - 1) * len(marked) > self.stop.cells:
-            return self._end("cell_limit")
+            return "cell_limit"
         refinement: Refinement = (refine_red if mesh.hanging else refine_bisection)(mesh, marked)
         count = len(refinement.mesh)
         if count > self.stop.cells:
-            return self._end("cell_limit")
+            return "cell_limit"
         domain = None
         if method.scheme != "classical":
             layers = 0 if method.subdomains and mesh.hanging else method.unrefined_layers
@@ -106,7 +110,7 @@ class Run:
                 domain = None
         domain = np.arange(count) if domain is None else domain
         if not self._fits(count, len(mesh), len(domain)):
-            return self._end("memory_limit")
+            return "memory_limit"
         transfer(self.cells, mesh, refinement, method.degree, iteration)
         self.mesh = refinement.mesh
         return domain
@@ -163,6 +167,8 @@ class Run:
         patch, count = step.patch, len(self.mesh)
         self.poincare = step.poincare
         doubts = int(np.bitwise_or.reduce(self.cells.doubts[:count]))
+        doubts |= 0 if step.poincare.grounded else Doubt.FLOATING
+        self.provisional = bool(doubts & (Doubt.FLOATING | Doubt.COEFFICIENT))
         hanging = self.mesh.hanging and step.iteration > 1
         self.caveats = caveats(self.problem, self.method, doubts, bounds.eta_u > 0, hanging)
         row = {
@@ -210,14 +216,16 @@ class Run:
 
     def state(self) -> dict[str, np.ndarray]:
         """All that a new Run needs to go on. The arrays are views, valid until the next step."""
-        record = json.dumps({"history": self.history, "caveats": self.caveats, "poincare": self.poincare})
+        record = json.dumps(
+            {name: getattr(self, name) for name in ("history", "caveats", "poincare", "provisional")}
+        )
         arrays = {name: getattr(self.mesh, name) for name in _MESH_ARRAYS} | self.cells.rows(len(self.mesh))
         return arrays | {"record": np.frombuffer(record.encode(), np.uint8)}
 
     def _restore(self, state: Mapping[str, np.ndarray]) -> None:
         record = json.loads(state["record"].tobytes())
         self.history, self.caveats = record["history"], record["caveats"]
-        self.poincare = Poincare(*record["poincare"])
+        self.poincare, self.provisional = Poincare(*record["poincare"]), record["provisional"]
         arrays = {name: np.array(state[name], order="C") for name in _MESH_ARRAYS}
         self.mesh = AdaptiveMesh(**arrays, hanging=self.method.refinement == "red")
         self.cells = State.restore(state)

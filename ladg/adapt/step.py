@@ -45,7 +45,7 @@ class Stopwatch(dict[str, float]):
 
 
 class Step:
-    """`previous` is the last bound; `poincare` is None in the first step, which finds it."""
+    """`previous` is the last bound; if `poincare` is None, the step finds it anew."""
 
     def __init__(
         self,
@@ -69,6 +69,7 @@ class Step:
             self.form = Form(problem, method, patch, self.u)
             self._bound_coefficients()
             self.poincare = poincare or self.loads.poincare()
+            self.changed = patch.index[: patch.near] if poincare else np.arange(len(mesh))
             new = np.flatnonzero(state.born[self.rows] == iteration)
             tolerance = DATA_SHARE * previous * (len(new) / len(mesh)) ** 0.5
             update_data(self.form, state, new, self.poincare.friedrichs, tolerance)
@@ -138,9 +139,9 @@ class Step:
             update_cell_terms(form, self.ranges, state, u, s, poincare.weakest)
             add_neumann_terms(form, self.ranges, state)
             update_face_terms(form, state, u, s, poincare.weakest)
-            sharp, changed = method.bound == "sharp", patch.index[: patch.near]
+            sharp = method.bound == "sharp"
             self.sums, self.h = sums.update(
-                state, len(patch.mesh), changed, poincare.friedrichs, poincare.reach, sharp
+                state, len(patch.mesh), self.changed, poincare.friedrichs, poincare.reach, sharp
             )
             proven = method.conventions == "proven"
             return combine(self.sums, self.h, self.loads, poincare, sharp, form.convective, proven)

@@ -18,11 +18,12 @@ NEGLIGIBLE = 0.02  # a term below this share of the bound is not worth sharpenin
 
 
 class Poincare(NamedTuple):
-    """Constants of the whole domain. They are found on the starting mesh and hold on every finer one."""
+    """Constants of the whole domain. Once proven on one mesh, they hold on every finer one."""
 
     friedrichs: float  # ||v|| <= friedrichs * |||v|||
     reach: float  # the same, as the paper's section 4.4 has it where that applies: diameter / sqrt(c_A)
     diffusion: float  # c_A
+    grounded: bool  # every cell is joined to a Dirichlet face or to a cell with reaction
 
     @property
     def weakest(self) -> float:
@@ -45,14 +46,11 @@ class Loads:
         diffusion = float(self.state.constants[: len(mesh), at.DIFFUSION].min())
         if self.neumann[mesh.sides[mesh.sides >= 0]].any():
             friedrichs = self.network.friedrichs()
-            return Poincare(friedrichs, friedrichs, diffusion)
+            return Poincare(friedrichs, friedrichs, diffusion, self.network.grounded)
         lower, upper = bounding_box(mesh.points)  # v extends by zero to the box
         eigenvalue = np.pi**2 * float(((upper - lower) ** -2.0).sum())
-        return Poincare(
-            1 / sqrt(diffusion * eigenvalue),
-            float(np.linalg.norm(upper - lower)) / sqrt(diffusion),
-            diffusion,
-        )
+        diameter = float(np.linalg.norm(upper - lower))
+        return Poincare(1 / sqrt(diffusion * eigenvalue), diameter / sqrt(diffusion), diffusion, True)
 
     def of_residual(self, imbalance: Floats, friedrichs: float, enough: float) -> float:
         """The algebraic term of an iterate whose cells of the local domain are off by `imbalance`."""
@@ -117,7 +115,9 @@ def combine(
     own, faces = loads.state.cell_terms, loads.state.face_terms
     enough = NEGLIGIBLE * hypot(sums.nonconformity, sums.sharp if sharp else sums.paper)
     algebraic = loads.bound(sums.algebraic_load, enough, own[:, at.ALGEBRAIC_MEAN])
-    quadrature = loads.bound(sums.quadrature_load, enough, own[:, at.QUADRATURE_MEAN])
+    quadrature = loads.bound(
+        sums.quadrature_load, enough, own[:, at.QUADRATURE_MEAN], faces[:, at.VELOCITY_MEAN]
+    )
     boundary = loads.bound(sums.boundary_load, enough, own[:, at.BOUNDARY_MEAN], faces[:, at.OUTFLOW_MEAN])
     inexact = algebraic + quadrature + boundary
 

@@ -16,16 +16,18 @@ class Doubt(IntFlag):
     NEGATIVE = auto()
     MAYBE_NEGATIVE = auto()
     INFLOW = auto()
+    FLOATING = auto()
 
 
 _REASONS = {
     Doubt.SOURCE: "the source could not be resolved on some cells, so its quadrature error is only estimated",
-    Doubt.BOUNDARY_DATA: "the boundary data could not be resolved on some faces, so its term is only estimated",
+    Doubt.BOUNDARY_DATA: "the boundary data could not be resolved on some faces; its term is estimated",
     Doubt.DISCONTINUOUS: "the Dirichlet data is discontinuous, so the solution has no finite energy",
     Doubt.COEFFICIENT: "a coefficient could not be bounded on some cells, so its samples stand in",
     Doubt.NEGATIVE: "reaction - div(velocity)/2 is negative on part of the domain",
     Doubt.MAYBE_NEGATIVE: "reaction - div(velocity)/2 could not be shown to be nonnegative on some cells",
     Doubt.INFLOW: "there is inflow through a Neumann face, or it could not be ruled out",
+    Doubt.FLOATING: "part of the domain has neither a Dirichlet face nor a cell with a positive reaction",
 }
 
 

@@ -35,7 +35,7 @@ def update_cell_terms(form: Form, ranges: Ranges, state: State, u: Floats, s: Fl
         cells = _Cells(form, ranges, state, slice(start, stop), Norms(*table))
         cells.set_indicators(weakest)
         if form.variable:
-            cells.add_coefficient_errors(u, s)
+            cells.add_coefficient_errors(state, u, s)
         cells.add_dirichlet_lifting()
         state.cell_terms[patch.index[start:stop]] = cells.terms.T
 
@@ -80,7 +80,7 @@ class _Cells:
             terms[at.C2] = reacts * compression / np.sqrt(np.maximum(reaction, weakest))
             terms[at.C2_FREE] = ~reacts * compression
 
-    def add_coefficient_errors(self, u: Floats, s: Floats) -> None:
+    def add_coefficient_errors(self, state: State, u: Floats, s: Floats) -> None:
         """What quadrature can miss of coefficients that are no polynomials (docs/bound.md, lemma 4)."""
         terms, norms, ranges, space = self.terms, self.norms, self.ranges, self.form.space
         volume, least = self.constants[at.VOLUME], self.constants[at.DIFFUSION]
@@ -95,11 +95,10 @@ class _Cells:
         terms[at.DF] = np.minimum(terms[at.DF] + 2 * diffusion * norms.gradient / np.sqrt(least), apart)
         transport = self.length(ranges.velocity.rough) * (norms.gradient + norms.gap_gradient)
         terms[at.QUADRATURE] += 2 * self.constants[at.CUTOFF] * (rough * height * np.sqrt(volume) + transport)
-        slopes = np.linalg.norm(self.form.patch.geometry.gradients[self.cells], axis=2)
-        surface = space.dim * volume * slopes.sum(axis=1)
-        terms[at.QUADRATURE_MEAN] += (
-            2 * height * (fine * volume + self.length(ranges.velocity.fine) * surface)
-        )
+        terms[at.QUADRATURE_MEAN] += 2 * height * fine * volume
+        rows = self.form.patch.index[self.cells]
+        state.constants[rows, at.HEIGHT] = height
+        state.constants[rows, at.VELOCITY_ERROR] = self.length(ranges.velocity.fine)
 
     def add_dirichlet_lifting(self) -> None:
         """The terms of z, which makes up what the potential lacks of the Dirichlet data."""

@@ -42,7 +42,7 @@ def _jet(degree: int, values: Floats, gradients: Floats, coordinates: Floats) ->
 
 
 def _squares(form: Form, cells: Ints, points: Floats, weights: Floats, true: Floats, own: Floats) -> Floats:
-    """The three integrals (cells, 3), without c_A, from jets at `points` and weights that hold the measure."""
+    """The three integrals (cells, 3), without c_A, from jets at `points`; `weights` hold the measure."""
     problem, dim = form.problem, form.patch.dim
     exprs = [problem.reaction - 0.5 * problem.divergence, *problem.velocity, *problem.diffusion]
     regions = form.patch.regions[cells, None]
@@ -66,8 +66,8 @@ def _store(form: Form, state: State, pieces: list[tuple[Ints, Floats]]) -> None:
     cells, squares = (np.concatenate(part) for part in zip(*pieces, strict=True))
     rows = form.patch.index[: form.patch.inner]
     totals = np.column_stack([np.bincount(cells, column, len(rows)) for column in squares.T])
-    totals[:, 1] /= state.constants[rows, DIFFUSION]
     state.errors[rows] = totals
+    state.errors[rows, 1] /= state.constants[rows, DIFFUSION]
 
 
 def update_exact_errors(form: Form, state: State, exact: Expr, u: Floats) -> None:

@@ -24,12 +24,15 @@ from ladg.estimate.state import (
     GAMMA2,
     GAMMA2_FREE,
     HANGING,
+    HEIGHT,
     JUMP,
     JUMP_MEAN,
     OUTFLOW_MEAN,
     REACTION,
     SHARP_U,
     TRACE_CUTOFF,
+    VELOCITY_ERROR,
+    VELOCITY_MEAN,
     VOLUME,
     State,
     U,
@@ -39,7 +42,7 @@ from ladg.estimate.state import (
 class _Fields(NamedTuple):
     """`u` and `potential` are in the patch's order; the rest in the mesh's."""
 
-    index: Ints
+    rows: Ints  # Patch.index
     u: Floats
     potential: Floats
     flux: Floats
@@ -63,12 +66,12 @@ def _integrate(
     own, theirs = faces.embedding[face, which], faces.embedding[face, 1 - which]
     for k in range(7):
         out[k] = 0.0
-    out[_OWN_Q] = fields.flux[fields.index[cell], 1, faces.sides[face, which] * modes] * (not jumps)
+    out[_OWN_Q] = fields.flux[fields.rows[cell], 1, faces.sides[face, which] * modes] * (not jumps)
     out[_OTHER_Q] = -out[_OWN_Q]
     for point in range(len(traces.weights) if jumps else 0):
         jump = 0.0
         for k in range(2):
-            row, first = fields.index[faces.cells[face, k]], faces.sides[face, k] * modes
+            row, first = fields.rows[faces.cells[face, k]], faces.sides[face, k] * modes
             for m in range(modes):
                 mode = traces.modes[faces.embedding[face, k], point, m] * (faces.fraction[face] if k else 1.0)
                 jump += fields.flux[row, 0, first + m] * mode
@@ -115,7 +118,7 @@ def _face_terms(
     integrals, net, squares, upwind = scratch((7,)), scratch((2,)), scratch((2,)), scratch((2,))
     split = scratch((dim + 1, 5))  # by side: jump of t, its square, jump of q, 1 / measure, is it a rim
     for cell in range(start, stop):
-        row = fields.index[cell]
+        row = fields.rows[cell]
         volume, h = constants[row, VOLUME], constants[row, DIAMETER]
         diffusion, reaction = constants[row, DIFFUSION], constants[row, REACTION]
         for k in range(2):
@@ -124,7 +127,7 @@ def _face_terms(
             for k in range(5):
                 split[side, k] = 0.0
         # The sums over faces leave out the factor sqrt(h / |K|) of sqrt(C_t).
-        hanging = jump = paper_jump = convective_jump = imbalance = outflow = error_jump = 0.0
+        hanging = jump = paper_jump = convective_jump = imbalance = outflow = missed = error_jump = 0.0
 
         for entry in range(faces.starts[cell], faces.starts[cell + 1]):
             half = faces.entries[entry]
@@ -134,7 +137,7 @@ def _face_terms(
                 faces.sides[face, which],
                 faces.fraction[face],
             )
-            beyond = fields.index[other] if other >= 0 else row
+            beyond = fields.rows[other] if other >= 0 else row
             together = fields.last_solved[row] == fields.last_solved[beyond]
             small, big = (beyond, row) if which else (row, beyond)
             projected = fraction < 1 and fields.born[small] <= fields.last_solved[big]
@@ -144,11 +147,12 @@ def _face_terms(
             whole = measure / fraction if which else measure
             q_jump = integrals[_OWN_Q] + integrals[_OTHER_Q]
             q_mean = integrals[_OWN_Q] - q_jump * (which if projected else 0.5)
+            split[side, 4] = max(split[side, 4], not together)
             if projected and which:
                 split[side, 0] += integrals[_T_JUMP]
                 split[side, 1] += integrals[_T_JUMP_SQUARED]
                 split[side, 2] += q_jump
-                split[side, 3], split[side, 4] = 1 / whole, max(split[side, 4], not together)
+                split[side, 3] = 1 / whole
             elif not projected and not together:
                 jump += np.sqrt(whole * integrals[_T_JUMP_SQUARED]) / 2
                 paper_jump += np.sqrt((measure if as_tables else whole) * integrals[_T_JUMP_SQUARED]) / 2
@@ -157,6 +161,8 @@ def _face_terms(
             if len(velocity) == 0:
                 continue
 
+            height = max(constants[row, HEIGHT], constants[beyond, HEIGHT])
+            missed += 2 * constants[row, VELOCITY_ERROR] * height * measure
             error_jump += np.sqrt(measure * integrals[_U_JUMP_SQUARED]) / 2
             by_diffusion = by_reaction = 0.0  # the two branches of m_sigma^2 / |sigma|
             for one in (small, big):
@@ -192,7 +198,7 @@ def _face_terms(
             trace * jump,
             trace * error_jump,
         )
-        out[row, JUMP_MEAN], out[row, OUTFLOW_MEAN] = imbalance, outflow
+        out[row, JUMP_MEAN], out[row, OUTFLOW_MEAN], out[row, VELOCITY_MEAN] = imbalance, outflow, missed
         for k in range(2):
             out[row, U + k] = np.sqrt(upwind[k]) if as_tables else upwind[k]
             out[row, SHARP_U + k] = np.sqrt(

@@ -7,7 +7,7 @@ what it leaves of the load is passed on towards the ground, so the bound holds h
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -183,11 +183,10 @@ class Network:
         best = self.routed(load)
         if best <= enough or not self.grounded:
             return best
-        matrix, approximation = self._solver
         potential = np.zeros(len(load))
         for _ in range(8):
-            potential = approximation.improve(load, potential, 2)
-            carried = matrix @ potential
+            potential = self._approximation.improve(load, potential, 2)
+            carried = self.matrix @ potential
             rest = load - carried
             routed = _pass_on(self.graph, self.routes, rest.copy())
             known = float(np.einsum("i,i", potential, carried + 2 * rest))  # the best energy is above this
@@ -198,13 +197,14 @@ class Network:
         return best
 
     @cached_property
-    def _solver(self) -> tuple:
+    def matrix(self) -> Any:
         from scipy.sparse import csr_array
 
-        matrix = csr_array(
-            (self.graph.data, self.graph.indices, self.graph.indptr), shape=(len(self.index),) * 2
-        )
-        return matrix, Approximation(matrix.copy())
+        return csr_array((self.graph.data, self.graph.indices, self.graph.indptr), (len(self.index),) * 2)
+
+    @cached_property
+    def _approximation(self) -> Approximation:
+        return Approximation(self.matrix.copy())
 
     def friedrichs(self) -> float:
         """F with ||v|| <= F |||v||| for every v that vanishes on the Dirichlet boundary."""

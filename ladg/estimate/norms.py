@@ -37,7 +37,7 @@ class Fields(NamedTuple):
 
     points: Floats
     cells: Ints
-    index: Ints
+    rows: Ints  # Patch.index
     u: Floats
     potential: Floats
     source: Floats
@@ -60,7 +60,7 @@ def _flux_by_parts(
 ) -> float:
     """eta_DF^2 (paper, equation 3.4c) for an A that is constant on the cell. `work` is (q + d * d,)."""
     dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
-    traces, gradients, row = skeleton.tables, skeleton.geometry.gradients, fields.index[cell]
+    traces, gradients, row = skeleton.tables, skeleton.geometry.gradients, fields.rows[cell]
     volume, count, modes = skeleton.geometry.volume[cell], len(tables.weights), traces.modes.shape[2]
     for a in range(dim):
         for b in range(dim):
@@ -124,7 +124,7 @@ def cell_norms(
     slope, gap_slope, field, mismatch = scratch((dim,)), scratch((dim,)), scratch((dim,)), scratch((dim,))
     edges, gaps, work = scratch((dim, dim)), scratch((nodes,)), scratch((count + dim * dim,))
     for cell in range(start, stop):
-        row, item, volume = fields.index[cell], cell - start, skeleton.geometry.volume[cell]
+        row, item, volume = fields.rows[cell], cell - start, skeleton.geometry.volume[cell]
         for k in range(_SQUARED):
             squares[k] = 0.0
         for k in range(_CENTRED):

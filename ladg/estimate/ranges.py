@@ -6,6 +6,7 @@ Otherwise they come from the samples at the quadrature points, and the run has a
 
 from collections.abc import Sequence
 from functools import reduce
+from math import isqrt
 from operator import add
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from ladg.dg.coefficients import place
 from ladg.dg.form import Form
 from ladg.errors import InputError, SolveError
 from ladg.estimate.caveats import Doubt
-from ladg.expression import Expr
+from ladg.expression import Expr, constant
 from ladg.integrate.enclose import enclose, lower_bound
 
 
@@ -57,14 +58,15 @@ class Ranges:
         cells = slice(patch.inner) if chosen is None else chosen
         return patch.corners(cells), patch.regions[cells]
 
-    def _samples(self, name: str, exprs: Sequence[Expr], then: object = None) -> tuple[Floats, Floats]:
-        """Least and greatest sample by cell; of the eigenvalues if `then` is a matrix shape."""
+    def _samples(self, name: str, exprs: Sequence[Expr], eigenvalues: bool = False) -> tuple[Floats, Floats]:
+        """Least and greatest sample by cell; of the entries or of the eigenvalues of their matrix."""
         form = self.form
 
         def extremes(start: int, stop: int) -> Floats:
             values = form.coefficients.on_cells(name, exprs, start, stop, self.u)
-            if isinstance(then, tuple):
-                values = np.linalg.eigvalsh(np.nan_to_num(values).reshape(*values.shape[:2], *then))
+            if eigenvalues:
+                side = isqrt(len(exprs))
+                values = np.linalg.eigvalsh(np.nan_to_num(values).reshape(*values.shape[:2], side, side))
             return np.stack([values.min(axis=1), values.max(axis=1)])
 
         count = 1 if all(e.constant is not None for e in exprs) else form.patch.inner
@@ -88,34 +90,32 @@ class Ranges:
     def _eigenvalues(self) -> tuple[Floats, Floats, Floats]:
         entries, dim = self.form.problem.diffusion, self.form.patch.dim
         span, identity, provable = self.diffusion, np.eye(dim), self._provable(entries)
-        if len(entries) == 1:
-            least, greatest = span.lower[:, 0].copy(), span.upper[:, 0]
-            tensor = least[:, None, None] * identity
+        factor, shape = _factor_out(entries, dim)
+        if shape is not None:  # A is a scalar field times a fixed tensor
+            low, *_, high = np.linalg.eigvalsh(shape)
+            scalar = span if len(entries) == 1 else self._span("diffusion", [factor])
+            least, greatest = low * scalar.lower[:, 0], high * scalar.upper[:, 0]
+            typical, below, shape = low * scalar.upper[:, 0], low * factor, shape / low
         else:  # a symmetric matrix lies between -D and D if D holds the row sums of its absolute values
-            middle = ((span.lower + span.upper) / 2).reshape(-1, dim, dim)
-            spread = ((span.upper - span.lower) / 2).reshape(-1, dim, dim).sum(
-                axis=2, keepdims=True
-            ) * identity
-            tensor = np.nan_to_num(middle - spread)
-            least = np.linalg.eigvalsh(tensor)[:, 0]
-            greatest = abs(middle).sum(axis=2).max(axis=1) + spread.max(axis=(1, 2))
+            middle = np.nan_to_num((span.lower + span.upper) / 2).reshape(-1, dim, dim)
+            spread = np.nan_to_num((span.upper - span.lower) / 2).reshape(-1, dim, dim).sum(axis=2)
+            tensor = middle - spread[:, :, None] * identity
+            least, greatest = np.linalg.eigvalsh(tensor)[:, 0], (abs(middle).sum(axis=2) + spread).max(axis=1)
+            typical, below = least + spread.max(axis=1), _below_least_eigenvalue(entries, dim)
 
-        loose = np.flatnonzero(~(least > (1e-2 * greatest if provable else 0)))
+        loose = np.flatnonzero(~(least > np.maximum(0.1 * typical * provable, 0)))
         if len(loose):
-            better = np.zeros(len(loose))
-            if provable:
-                better = lower_bound(_below_least_eigenvalue(entries, dim), *self._cells(loose))
+            better = lower_bound(below, *self._cells(loose)) if provable else np.zeros(len(loose))
             unproven = ~(better > 0) & ~(least[loose] > 0)
             if unproven.any():
-                shape = (dim, dim) if len(entries) > 1 else (1, 1)
-                sampled = self._samples("diffusion", entries, shape)[0][loose[unproven], 0]
-                self._require_positive(sampled, loose[unproven])
-                better[unproven] = sampled
+                better[unproven] = self._samples("diffusion", entries, True)[0][loose[unproven], 0]
+                self._require_positive(better[unproven], loose[unproven])
                 self.doubts[loose[unproven]] |= Doubt.COEFFICIENT.value if provable else 0
             gain = better > np.maximum(2 * least[loose], 0)
             least[loose[gain]] = better[gain]
-            tensor[loose[gain]] = better[gain, None, None] * identity
-        inverse = identity / least[:, None, None] if len(entries) == 1 else np.linalg.inv(tensor)
+            if shape is None:
+                tensor[loose[gain]] = better[gain, None, None] * identity
+        inverse = np.linalg.inv(tensor) if shape is None else np.linalg.inv(shape) / least[:, None, None]
         return least, greatest, inverse.reshape(-1, 1, dim * dim)
 
     def _require_positive(self, least: Floats, cells: Ints) -> None:
@@ -139,10 +139,31 @@ class Ranges:
         return np.where(least > 0, least, 0.0)
 
 
+def _factor_out(entries: Sequence[Expr], dim: int) -> tuple[Expr, Floats | None]:
+    """A field and a positive definite matrix whose product is A, if the entries are written so."""
+    if len(entries) == 1:
+        return entries[0], np.eye(dim)
+
+    def peel(entry: Expr) -> tuple[float, Expr]:
+        if entry.constant is not None:
+            return entry.constant, constant(1.0)
+        if entry.op == "neg":
+            inner, field = peel(entry.args[0])
+            return -inner, field
+        for number, rest in (entry.args, entry.args[::-1]) if entry.op == "mul" else ():
+            if number.constant is not None:
+                inner, field = peel(rest)
+                return number.constant * inner, field
+        return 1.0, entry
+
+    numbers, fields = zip(*map(peel, entries), strict=True)
+    shape = np.reshape(numbers, (dim, dim))
+    common = all(field is fields[0] or number == 0 for number, field in zip(numbers, fields, strict=True))
+    return fields[0], shape if common and np.linalg.eigvalsh(shape)[0] > 0 else None
+
+
 def _below_least_eigenvalue(a: Sequence[Expr], dim: int) -> Expr:
     """The determinant over the most that the other eigenvalues can multiply to."""
-    if len(a) == 1:
-        return a[0]
     if dim == 2:
         return (a[0] * a[3] - a[1] * a[2]) / (a[0] + a[3])
     terms = (

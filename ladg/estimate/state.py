@@ -7,8 +7,9 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 
-# Columns of `constants`: |K|, h_K, c_A, c_beta_mu, m_K and tilde m_K.
-VOLUME, DIAMETER, DIFFUSION, REACTION, CUTOFF, TRACE_CUTOFF = range(6)
+# Columns of `constants`: |K|, h_K, c_A, c_beta_mu, m_K and tilde m_K. With variable coefficients, also
+# a bound of |u| and |s|, and the velocity's distance from a polynomial of degree 3 l + 1.
+VOLUME, DIAMETER, DIFFUSION, REACTION, CUTOFF, TRACE_CUTOFF, HEIGHT, VELOCITY_ERROR = range(8)
 
 # Columns of `data`: the source's projection (integrate.project) and the lifting z of g - s.
 OSCILLATION, SOURCE_ERROR, SOURCE_MEAN_ERROR, LIFT_GRADIENT, LIFT_VALUE = range(5)
@@ -20,7 +21,7 @@ ALGEBRAIC_MEAN, QUADRATURE, QUADRATURE_MEAN, LIFT, BOUNDARY, BOUNDARY_MEAN = ran
 
 # Columns of `face_terms`. HANGING is part of eta_DF; ERROR_JUMP is part of the true augmented error.
 HANGING, U, U_AUG, GAMMA1, GAMMA2, GAMMA1_FREE, GAMMA2_FREE = range(7)
-SHARP_U, SHARP_U_AUG, JUMP, JUMP_MEAN, OUTFLOW_MEAN, ERROR_JUMP = range(7, 13)
+SHARP_U, SHARP_U_AUG, JUMP, JUMP_MEAN, OUTFLOW_MEAN, VELOCITY_MEAN, ERROR_JUMP = range(7, 14)
 
 
 @dataclass
@@ -46,7 +47,7 @@ class State:
 
     @classmethod
     def empty(cls, dim: int, nodes: int, moments: int) -> "State":
-        shapes = [(nodes,), (nodes,), (2, moments), (nodes,), (5,), (6,), (dim + 1,), (15,), (13,), (3,), ()]
+        shapes = [(nodes,), (nodes,), (2, moments), (nodes,), (5,), (8,), (dim + 1,), (15,), (14,), (3,), ()]
         types = [np.int32, np.int32, np.uint64, np.uint16, np.uint16]
         return cls(*(np.zeros((0, *shape)) for shape in shapes), *(np.zeros(0, kind) for kind in types))
 

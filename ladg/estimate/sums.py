@@ -82,7 +82,7 @@ def _sum_blocks(
             term[18] = common + own[at.R] + own[at.C1_AUG] + faces[at.U_AUG] + gamma
             term[19] = common + own[at.RC] + own[at.C2] + faces[at.SHARP_U] + faces[at.JUMP]
             term[20] = common + own[at.RC_AUG] + faces[at.SHARP_U_AUG] + faces[at.JUMP]
-            term[21], term[22] = own[at.ALGEBRAIC_MEAN], own[at.QUADRATURE_MEAN]
+            term[21], term[22] = own[at.ALGEBRAIC_MEAN], own[at.QUADRATURE_MEAN] + faces[at.VELOCITY_MEAN]
             term[23], term[24] = own[at.BOUNDARY_MEAN] + faces[at.OUTFLOW_MEAN], faces[at.JUMP_MEAN]
             for k in range(_LOADS):
                 total[k] += term[k] ** 2

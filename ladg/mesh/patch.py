@@ -50,7 +50,7 @@ class Patch:
 
     @cached_property
     def centres(self) -> Floats:
-        return sum(self.mesh.points.take(vertex, axis=0) for vertex in self.cells.T) / (self.dim + 1)
+        return self.mesh.points.take(self.cells.T, axis=0).mean(axis=0)
 
     def corners(self, cells: Ints | slice) -> Floats:
         """Vertex coordinates (cells, d + 1, d)."""
