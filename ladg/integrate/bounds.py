@@ -5,7 +5,7 @@ f - I f on P and `means` the absolute mean. Both have one column for each count 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
@@ -191,6 +191,10 @@ def estimate_boxes(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]
 
 def bound_boxes(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]) -> Bounds:
     """Proven bounds, or estimates if the data is a black box."""
+
+    if data.opaque and not all(expr.opaque for expr in data.exprs):  # still find the features of the others
+        each = [bound_boxes(replace(data, exprs=(expr,)), cones, boxes, counts) for expr in data.exprs]
+        return each[0].joined(*each[1:], axis=1)
 
     def batch(start: int) -> Bounds:
         with np.errstate(all="ignore"):

@@ -34,7 +34,7 @@ def _planes(tape: Tape) -> list[tuple[Floats, float]]:
 
 @lru_cache(maxsize=128)
 def _flats(tape: Tape) -> list[tuple[Floats, Ints]]:
-    """The arguments of roots, quotients, logarithms and angles, grouped by the affine functions (., 4) in them.
+    """The arguments of powers, logarithms and angles, grouped by the affine functions (., 4) in them.
 
     For sqrt((x - a)**2 + (y - b)**2) those are x - a and y - b.
     """

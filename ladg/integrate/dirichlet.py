@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr, apply, constant, derivative, variable
 from ladg.integrate.bounds import bound_boxes
 from ladg.integrate.cones import plain_cones
 from ladg.integrate.data import Data, make_data, points_of
+from ladg.integrate.enclose import first_enclosure
 from ladg.integrate.fit import mean_square
 from ladg.integrate.goal import Goal
 from ladg.integrate.lagrange import gradients, lattice
 from ladg.integrate.pieces import whole
 from ladg.integrate.project import fit_to_goal
-from ladg.integrate.tape import NO_POLYNOMIAL
 
+_FRACTION = 0.1  # of the oscillation, which is itself below the interpolation error
 _SUSPECTS = 8  # boxes followed per face in the search for a jump
 
 
@@ -45,8 +47,9 @@ class Simplices:
                 make_data([self.values[kind]], self.corners[rows], self.regions[rows], self.inside[rows]),
             )
 
-    def polynomial_degree(self) -> int:
-        return max(_degree(data) for _, data in self.groups())
+    def are_polynomial(self, degree: int) -> bool:
+        """Whether the data is proven to be a polynomial of this degree on each simplex."""
+        return all(_polynomial(data, degree).all() for _, data in self.groups())
 
     def size_inside(self) -> float:
         """The size of the data off the faces: the scale of rounding errors where it vanishes on them."""
@@ -58,8 +61,10 @@ class Simplices:
         return max(sizes)
 
 
-def _degree(data: Data) -> int:
-    return 0 if data.exprs[0].cellwise else NO_POLYNOMIAL if data.opaque else data.tape.degree
+def _polynomial(data: Data, degree: int) -> Bools:
+    if data.opaque or data.exprs[0].cellwise or data.tape.degree <= degree:
+        return np.full(len(data), not data.opaque)
+    return first_enclosure(data, degree + 1)[2][-1] == 0
 
 
 def nodal_values(simplices: Simplices, degree: int) -> Floats:
@@ -72,7 +77,7 @@ def nodal_values(simplices: Simplices, degree: int) -> Floats:
 
 
 def _jumps(data: Data, jump: float) -> bool:
-    """Halve the boxes on which a branch may change. At a jump their range stays wide however small they get."""
+    """Halve the boxes on which a branch may change. At a jump their range stays wide as they shrink."""
     cones = plain_cones(data, np.arange(len(data)))
     boxes = whole(cones)
     for _ in range(48 * data.dim):
@@ -99,7 +104,7 @@ def _jumps(data: Data, jump: float) -> bool:
 
 def jumps_inside(faces: Simplices, jump: float) -> bool:
     """Whether the data is seen to jump by more than `jump` inside a face."""
-    candidates = (data for _, data in faces.groups() if _degree(data) > 0 and not data.opaque)
+    candidates = (data for _, data in faces.groups() if not (data.exprs[0].cellwise or data.opaque))
     return any(_jumps(data, jump) for data in candidates if data.tape.branches)
 
 
@@ -113,38 +118,44 @@ def _tangents(corners: Floats) -> Floats:
     return tangents
 
 
-def slope_errors(
-    simplices: Simplices, values: Floats, degree: int, slopes: Floats, weights: Floats, tolerance: float
-) -> tuple[Floats, bool]:
-    """Bound the root mean square (n,) of the tangential gradient of g - G, and say if that is unresolved.
+def interpolation_errors(
+    simplices: Simplices, values: Floats, degree: int, slopes: Floats, weights: Floats, tolerances: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Bound the root mean squares (n,) of the tangential gradient of g - G and of g - G; say if unresolved.
 
     G has the Lagrange coefficients `values`, and `slopes` are the gradients of the barycentric coordinates.
+    The two `tolerances` are on the quadrature's share in the two, summed in squares with `weights`.
     """
     count, vertices, dim = simplices.corners.shape
-    k, lower = vertices - 1, degree - 1
-    result, unresolved = np.zeros(count), False
-    derivatives = gradients(degree, lattice(k, lower) / lower).transpose(1, 0, 2)
+    k = vertices - 1
+    slope, value, unresolved = np.zeros(count), np.zeros(count), False
+    derivatives = gradients(degree, lattice(k, degree) / degree).transpose(1, 0, 2)
     for rows, data in simplices.groups():
-        if _degree(data) <= degree:
+        rough = np.flatnonzero(~_polynomial(data, degree))
+        if len(rough) == 0:
             continue
-        tangents = _tangents(data.corners)
+        rows, tangents = rows[rough], _tangents(data.corners[rough])
         names = {f"tangent {j} {axis}": tangents[:, j, axis] for j in range(k) for axis in range(dim)}
-        partials = [derivative(data.exprs[0], name) for name in "xyz"[:dim]]
-        along = tuple(
-            sum((_scaled(variable(f"tangent {j} {i}"), part) for i, part in enumerate(partials)), constant(0))
-            for j in range(k)
-        )
-        data = replace(data, exprs=along, variables=names)
-        share = tolerance * np.sqrt(len(rows) / count / k)
-        plan, fit = fit_to_goal(Goal(data, lower, weights[rows], np.zeros(len(rows)), 0.1, share))
+        exprs = (*_tangential_derivatives(data.exprs[0], k, dim), data.exprs[0])
+        data = replace(data.take(rough), exprs=exprs, variables=names)
+        shares = np.repeat(tolerances, [k, 1]) * np.sqrt(len(rows) / count / k)
+        plan, fit = fit_to_goal(Goal(data, degree, weights[rows], np.zeros(len(rows)), _FRACTION, shares))
         by_edges = (values[rows] @ derivatives.reshape(len(derivatives), -1)).reshape(len(rows), -1, k)
-        by_tangents = (by_edges @ slopes[rows, 1:] @ tangents.transpose(0, 2, 1)).transpose(2, 0, 1)
-        each = np.sqrt(mean_square(fit.values - by_tangents, k, lower) + fit.variance) + plan.errors.T
-        result[rows] = np.linalg.norm(each, axis=0)
+        fit.values[:k] -= (by_edges @ slopes[rows, 1:] @ tangents.transpose(0, 2, 1)).transpose(2, 0, 1)
+        fit.values[k] -= values[rows]
+        each = np.sqrt(mean_square(fit.values, k, degree) + fit.variance) + plan.errors.T
+        slope[rows], value[rows] = np.linalg.norm(each[:k], axis=0), each[k]
         unresolved |= bool(plan.unresolved.any())
-    return result, unresolved
+    return slope, value, unresolved
 
 
-def _scaled(factor: Expr, partial: Expr) -> Expr:
-    """The product, and 0 where the factor is: a normal derivative may be infinite on the whole face."""
-    return apply("where", apply("eq", factor, 0), 0, factor * partial)
+@lru_cache(maxsize=32)
+def _tangential_derivatives(expr: Expr, count: int, dim: int) -> tuple[Expr, ...]:
+    """In terms of the variables "tangent j axis". A partial derivative with a zero factor may be infinite."""
+    result = [constant(0)] * count
+    for axis, name in enumerate("xyz"[:dim]):
+        partial = derivative(expr, name)
+        for j in range(count):
+            factor = variable(f"tangent {j} {axis}")
+            result[j] += apply("where", apply("eq", factor, 0), 0, factor * partial)
+    return tuple(result)

@@ -33,7 +33,7 @@ def _samples(data: Data, cells: Ints, count: int) -> Floats:
     return data.sample(cells, points_of(gauss_rule(data.dim, count)[0], data.corners[cells]))[0]
 
 
-def _first_enclosure(data: Data, order: int) -> tuple[Floats, Floats, Floats]:
+def first_enclosure(data: Data, order: int) -> tuple[Floats, Floats, Floats]:
     """Lower and upper ends (n,), and bounds (order, n) of Taylor's remainders about the centroid."""
     lower, upper, remainders = np.empty(len(data)), np.empty(len(data)), np.empty((order, len(data)))
 
@@ -65,7 +65,7 @@ def _sampled_enclosure(data: Data, order: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
-    """Ranges (cells,) by subdivision: until they are finite, or else until the lower end is near the samples."""
+    """Ranges (cells,) by subdivision, until `both` ends are finite or the lower one is near the samples."""
     data, rows = data.take(cells), np.arange(len(cells))
     cones = make_cones(data, rows)
     boxes = whole(cones)
@@ -80,7 +80,12 @@ def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
         if both:
             again = np.isinf(high - low)
         else:
-            centres = boxes.corners(cones).mean(axis=1, keepdims=True)
+            corners = boxes.corners(cones)
+            if not data.tape.branches:  # `means` also bounds the error of interpolation at the corners
+                ends = data.sample(owners, corners, check=False)[0]
+                usable = np.isfinite(ends).all(axis=1) & ~cones.singular[boxes.cones]
+                low[usable] = np.maximum(low[usable], ends[usable].min(axis=1) - bounds.means[usable, 0, 0])
+            centres = corners.mean(axis=1, keepdims=True)
             np.fmin.at(seen, owners, data.sample(owners, centres, check=False)[0, :, 0])
             again = low < seen[owners] - _CLOSE * np.abs(seen[owners])
         again &= (bounds.ratios[:, 0] > 0) & (round_ < _ROUNDS - 1)
@@ -103,7 +108,7 @@ def enclose(
         values = data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
         return Enclosure(values, values.copy(), np.zeros((len(degrees), len(data))))
     order = max(degrees, default=0) + 1
-    lower, upper, remainders = (_sampled_enclosure if data.opaque else _first_enclosure)(data, order)
+    lower, upper, remainders = (_sampled_enclosure if data.opaque else first_enclosure)(data, order)
     if len(cells := np.flatnonzero(np.isinf(lower) | np.isinf(upper))):
         low, high = _tighten(data, cells, both=True)
         lower[cells], upper[cells] = np.maximum(lower[cells], low), np.minimum(upper[cells], high)
@@ -123,7 +128,7 @@ def lower_bound(
     data = make_data([expr], corners, regions, inside, **variables)
     if not data.opaque and not expr.variables - variables.keys():
         return data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
-    lower, upper, _ = (_sampled_enclosure if data.opaque else _first_enclosure)(data, 1)
+    lower, upper, _ = (_sampled_enclosure if data.opaque else first_enclosure)(data, 1)
     cells = np.flatnonzero(~(upper - lower <= _CLOSE * np.abs(lower)) | np.isinf(lower))
     if len(cells) and not data.opaque:
         seen = _samples(data, cells, 2).min(axis=1)

@@ -31,7 +31,7 @@ class Composite:
     counts: Ints  # points per axis of each box
 
     def batches(self, points: int = BATCH_POINTS) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
-        """Cells (p,), points (p, q, d), the same in barycentric coordinates, and fractions (p, q) of the cell."""
+        """Cells (p,), points (p, q, d), their barycentric coordinates, and fractions (p, q) of the cell."""
         for count in np.unique(self.counts).tolist():
             chosen = np.flatnonzero(self.counts == count)
             step = max(1, points // count ** self.boxes.lower.shape[1])

@@ -4,8 +4,8 @@ The map takes (s, t, u) to the barycentric coordinates (1 - s, s (1 - t), s t (1
 cone, whose first vertex is its apex. A simplex is one cone, or several that meet at a singular point.
 """
 
-from dataclasses import dataclass, fields
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any, Self
 
@@ -19,16 +19,17 @@ class Rows:
     """Arrays that share their first axis."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, index: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        if isinstance(index, slice):
+            return type(self)(*(array[index] for array in vars(self).values()))
+        rows = np.flatnonzero(index) if index.dtype == bool else index
+        return type(self)(*(array.take(rows, axis=0) for array in vars(self).values()))
 
-    def joined(self, *others: Self) -> Self:
-        names = (field.name for field in fields(self))
-        return type(self)(
-            *(np.concatenate([getattr(rows, name) for rows in (self, *others)]) for name in names)
-        )
+    def joined(self, *others: Self, axis: int = 0) -> Self:
+        columns = zip(*(vars(rows).values() for rows in (self, *others)), strict=True)
+        return type(self)(*(np.concatenate(column, axis=axis) for column in columns))
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,10 @@ class Boxes(Rows):
     @property
     def fractions(self) -> Floats:
         """Of the cone's measure."""
-        powers = np.arange(self.lower.shape[1], 0, -1)
-        return (self.upper**powers - self.lower**powers).prod(axis=1)
+        result, dim = np.ones(len(self)), self.lower.shape[1]
+        for axis in range(dim):
+            result *= self.upper[:, axis] ** (dim - axis) - self.lower[:, axis] ** (dim - axis)
+        return result
 
     def corners(self, cones: Cones) -> Floats:
         """(boxes, 2**k, d), the last coordinate running fastest. The piece lies in their hull."""
@@ -100,7 +103,7 @@ def _edges(dim: int) -> Ints:
 
 
 def half_edges(corners: Floats) -> Floats:
-    """(boxes, k, 2**(k - 1), d). Their hull holds the map's derivative along each axis, times half the width."""
+    """(boxes, k, 2**(k - 1), d). Their hull holds the map's derivative along an axis times half the width."""
     first, second = _edges(corners.shape[1].bit_length() - 1)
     return (corners[:, second] - corners[:, first]) / 2
 
@@ -113,17 +116,21 @@ def _legendre_matrix(count: int) -> Floats:
     return np.eye(count) / 2 + np.diag(beside, 1) + np.diag(beside, -1)
 
 
-def _gauss(lower: Floats, upper: Floats, power: int, count: int) -> tuple[Floats, Floats]:
-    """Gauss nodes (n, count) for the weight s**power on [lower, upper], and weights that sum to 1.
+@lru_cache(maxsize=8192)
+def _unit_gauss(ratio: float, power: int, count: int) -> Floats:
+    """Nodes and weights (2, count) on [0, 1] for the weight (ratio + (1 - ratio) t)**power.
 
-    The nodes are the eigenvalues of multiplication by s among the polynomials of degree below `count`.
+    The nodes are the eigenvalues of multiplication by t among the polynomials of degree below `count`.
     """
-    ratios, which = np.unique(lower / upper * bool(power), return_inverse=True)
     times = _legendre_matrix(count + power)
-    linear = ratios[:, None, None] * np.eye(len(times)) + (1 - ratios[:, None, None]) * times
-    weight = np.linalg.matrix_power(linear, power)
-    inverse = np.linalg.inv(np.linalg.cholesky(weight[:, :count, :count]))
-    nodes, vectors = np.linalg.eigh(
-        inverse @ (weight @ times)[:, :count, :count] @ inverse.transpose(0, 2, 1)
-    )
-    return lower[:, None] + (upper - lower)[:, None] * nodes[which], vectors[which, 0] ** 2
+    weight = np.linalg.matrix_power(ratio * np.eye(len(times)) + (1 - ratio) * times, power)
+    inverse = np.linalg.inv(np.linalg.cholesky(weight[:count, :count]))
+    nodes, vectors = np.linalg.eigh(inverse @ (weight @ times)[:count, :count] @ inverse.T)
+    return np.array([nodes, vectors[0] ** 2])
+
+
+def _gauss(lower: Floats, upper: Floats, power: int, count: int) -> tuple[Floats, Floats]:
+    """Gauss nodes (n, count) for the weight s**power on [lower, upper], and weights that sum to 1."""
+    ratios, which = np.unique(lower / upper * bool(power), return_inverse=True)
+    rules = np.array([_unit_gauss(ratio, power, count) for ratio in ratios.tolist()])[which]
+    return lower[:, None] + (upper - lower)[:, None] * rules[:, 0], rules[:, 1]

@@ -62,7 +62,7 @@ def project(
     tolerance: float = 0.0,
     adaptive: bool = True,
 ) -> Projection:
-    """Project `expr` on the simplices `corners` (n, k + 1, d), best given in an order that keeps neighbours close.
+    """Project `expr` on the simplices `corners` (n, k + 1, d), fastest if neighbours follow each other.
 
     The aim is sqrt(sum (weights error)**2 + (mean_weights mean_error)**2 / measure) <= the larger of
     `tolerance` and 2 % of sqrt(sum (weights oscillation)**2); both weights are 1 by default.

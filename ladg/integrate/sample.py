@@ -12,8 +12,8 @@ from ladg.integrate.plan import make_plan
 from ladg.integrate.rules import gauss_rule
 
 # The proven interpolation error as a share of the oscillation. It is nearly orthogonal to the
-# oscillation, so the squared norm is wrong by about the square of this share.
-_FRACTION = 0.05
+# oscillation, so the squared norm is wrong by about the square of the true share, some 3 times less.
+_FRACTION = 0.12
 _BATCH_POINTS = 65536
 
 

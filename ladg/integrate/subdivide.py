@@ -12,9 +12,11 @@ from ladg.integrate.goal import Goal
 from ladg.integrate.pieces import whole
 
 _ROUNDS = 400
+_FEW = 256  # boxes whose bounds cost no more than the overhead of a round
 _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
 _POLE_WIDTH = 2.0**-24  # a box that is still unbounded at this width stays so
+_NEGLIGIBLE = 1e-9
 _USELESS = 1e12  # a squared bound this far above the budget says nothing
 
 
@@ -36,29 +38,34 @@ class _Subdivision:
         self.weights, self.mean_weights = goal.weights[cells], goal.mean_weights[cells]
         self.cones = make_cones(self.data, self.rows)
         self.boxes = whole(self.cones)
+        self.locate()
         self.bounds = bound_boxes(self.data, self.cones, self.boxes, goal.counts)
         self.capacity = min(_BOXES * self.data.dim + _BOXES_PER_CELL * len(cells), _MOST_BOXES + len(cells))
 
-    @property
-    def owners(self) -> Ints:
-        return self.cones.cells[self.boxes.cones]
+    def locate(self) -> None:
+        """The cell of each box, and the fraction (boxes, 1) of it that the box fills."""
+        self.owners = self.cones.cells[self.boxes.cones]
+        self.fractions = (self.boxes.fractions * self.cones.fractions[self.boxes.cones])[:, None]
 
     def per_cell(self, values: Floats) -> Floats:
         """Sums (cells, exprs) of values (boxes, exprs)."""
         owners = self.owners
         return np.stack([np.bincount(owners, column, len(self.cells)) for column in values.T], axis=1)
 
-    def fractions(self) -> Floats:
-        return (self.boxes.fractions * self.cones.fractions[self.boxes.cones])[:, None]
-
     def scores(self, column: int = -1) -> Floats:
         """The shares (boxes, exprs) in the squared weighted error, for one of the counts."""
-        owners, fractions = self.owners, self.fractions()
+        owners, fractions = self.owners, self.fractions
         errors, means = self.bounds.errors[..., column], self.bounds.means[..., column] * fractions
         totals = self.per_cell(np.where(np.isfinite(means), means, 0.0))[owners]
         scores = self.weights[owners, None] * fractions * errors**2
         scores += self.mean_weights[owners, None] * means * totals
         return np.where(np.isfinite(scores), scores, np.inf)
+
+    def negligible(self, share: float = _NEGLIGIBLE) -> Bools:
+        """Errors (boxes, exprs) far below the range. Data that cancels to zero can reach no other goal."""
+        return self.bounds.errors[..., -1] < share * np.nan_to_num(
+            self.bounds.upper - self.bounds.lower, posinf=0
+        )
 
     def sizes(self) -> Floats:
         """What these cells add to the budget, from a cheap rule on the present boxes."""
@@ -76,16 +83,17 @@ class _Subdivision:
         crowded = self.per_cell(rough[:, None])[self.owners, 0] >= _ROUGH_PER_CELL
         narrow = (self.boxes.upper - self.boxes.lower)[rows, self.bounds.axes[rows, worst]] <= _POLE_WIDTH
         free = (self.bounds.ratios[rows, worst] > 0) & ~(rough & crowded) & ~(unbounded & narrow)
+        free &= ~self.negligible()[rows, worst]
         stuck = scores[~free & ~unbounded].sum(axis=0)
         rest = np.maximum(1 - stuck, np.clip(stuck, 1, 100) / 4)  # do not polish beside a larger error
         if (scores[free].sum(axis=0) <= rest).all():
             return rows[:0], rows[:0]
         urgency = (scores / rest).max(axis=1)
         order = rows[free][np.argsort(urgency[free], kind="stable")]
-        marked = order[np.cumsum(urgency[order]) > 0.5]
+        marked = order[np.cumsum(urgency[order]) > 0.4]
         # Leave the lesser ones for later, so that the work is well spent if it is capped.
         leading = np.count_nonzero(urgency[marked] >= urgency[marked[-1]] / 100)
-        marked = marked[-max(leading, len(marked) // 4) :]
+        marked = marked[-max(leading, len(marked) // 4, _FEW) :]
         room = self.capacity - len(scores)
         marked = marked[max(0, len(marked) - (room // 3 if room > self.capacity // 8 else 0)) :]
         return marked, worst[marked]
@@ -96,22 +104,23 @@ class _Subdivision:
         )
         kept = np.delete(np.arange(len(self.boxes)), marked)
         self.boxes = self.boxes[kept].joined(children)
+        self.locate()
         self.bounds = self.bounds[kept].joined(bound_boxes(self.data, self.cones, children, self.goal.counts))
 
     def finish(self, allowed: Floats, budget: Floats) -> Subdivided:
-        """Give each box the cheapest rule that hardly adds to the error, and estimate where no bound is of use."""
+        """Give each box the cheapest rule that hardly adds to the error; estimate where no bound is of use."""
         counts = self.goal.counts
         best = self.scores()
         slack = np.maximum(allowed - best.sum(axis=0), 0.0) / len(best)
         columns = np.full(len(best), len(counts) - 1)
         for column in reversed(range(len(counts) - 1)):
             columns[(self.scores(column) <= 1.0001 * best + slack).all(axis=1)] = column
-        useless: Bools = np.asarray(~(best <= _USELESS * budget).all(axis=1))
+        useless: Bools = np.asarray(~((best <= _USELESS * budget) | self.negligible(0.01)).all(axis=1))
         columns[useless] = len(counts) - 1
         if useless.any():
             guess = estimate_boxes(self.data, self.cones, self.boxes[useless], counts)
             self.bounds.errors[useless], self.bounds.means[useless] = guess.errors, guess.means
-        rows, fractions = np.arange(len(best)), self.fractions()
+        rows, fractions = np.arange(len(best)), self.fractions
         errors = np.sqrt(self.per_cell(fractions * self.bounds.errors[rows, :, columns] ** 2))
         means = self.per_cell(fractions * self.bounds.means[rows, :, columns])
         unresolved = self.per_cell(useless[:, None])[:, 0] > 0
@@ -131,13 +140,13 @@ def subdivide(goal: Goal, cells: Ints, others: Floats, spent: Floats) -> Subdivi
         state = _Subdivision(goal, cells)
         measured, settled = 0, False
         for _ in range(_ROUNDS):
-            if settled or len(state.boxes) >= 3 * measured:
+            if settled or len(state.boxes) >= 4 * measured + _FEW * bool(measured):
                 budget = goal.budget(others + (0.8 * state.sizes() if goal.fraction else 0.0))
                 allowed, measured = np.maximum(budget - spent, budget / 2), len(state.boxes)
             marked, exprs = state.mark(allowed)
             settled = len(marked) == 0
             if not settled:
                 state.split(marked, exprs)
-            elif len(state.boxes) <= 1.2 * measured:
+            elif len(state.boxes) <= 2 * measured:
                 break
         return state.finish(allowed, budget)

@@ -15,7 +15,7 @@ import numpy as np
 from ladg.arrays import Floats, Ints
 from ladg.expression import Expr
 from ladg.integrate.data import measures
-from ladg.integrate.dirichlet import Simplices, jumps_inside, nodal_values, slope_errors
+from ladg.integrate.dirichlet import Simplices, interpolation_errors, jumps_inside, nodal_values
 from ladg.integrate.lagrange import basis, lattice
 from ladg.integrate.rules import gauss_rule
 
@@ -118,73 +118,62 @@ def _disagreement(keys: Ints, values: Floats) -> float:
     return float(np.abs(values - values[first[which]]).max())
 
 
-def _edge_factor(slopes: Floats, lengths: Floats, a: int, b: int) -> Floats:
-    """Root mean square of the gradient of the extension from edge (a, b), per that of the edge's slope."""
-    first, second = slopes[:, a], slopes[:, b]
-    both, each = np.linalg.norm(first + second, axis=1), np.linalg.norm(slopes[:, [a, b]], axis=2).max(axis=1)
-    return lengths * (both / np.pi + each)
-
-
 @dataclass(frozen=True)
 class _Trace:
     """What is to be lifted from the Dirichlet edges, or from the Dirichlet triangles."""
 
     vertices: Ints  # (n, k + 1), ascending
     coefficients: Floats  # (n, nodes): Bernstein coefficients of G less the potential
-    rest: Floats  # (n,) bounds the root mean square of the tangential gradient of g - G
+    slope: Floats  # (n,) bounds the root mean square of the tangential gradient of g - G
+    value: Floats  # (n,) and of g - G
     unresolved: bool
 
 
 def _trace(simplices: Simplices, vertices: Ints, fine: Floats, degree: int, tolerance: float) -> _Trace:
-    """`fine` holds g at the lattice of G. The tolerance is on the sum over the adjacent cells."""
+    """`fine` holds g at the lattice of G."""
     dim, higher = vertices.shape[1] - 1, degree + _EXTRA_DEGREE
     potential = nodal_values(simplices, degree) @ basis(degree, lattice(dim, higher) / higher).T
     missed = fine - potential
     missed[np.abs(missed) <= 1e-14 * np.abs(fine).max(axis=1, keepdims=True)] = 0.0
     coefficients = missed @ _to_bernstein(dim, higher)
-    slopes = _slopes(simplices.corners)
-    volumes = measures(simplices.corners) ** (simplices.corners.shape[2] / dim)  # about those of the cells
-    squares = _mean_squares(coefficients, slopes, higher)[0]
-    sizes = np.square(fine).max(axis=1) * np.square(slopes).sum(axis=(1, 2))
-    target = max(tolerance / 10, math.sqrt(volumes @ (_REST_SHARE**2 * squares + 1e-26 * sizes)))
-    rest, unresolved = slope_errors(simplices, fine, higher, slopes, volumes, target)
-    return _Trace(vertices, coefficients, rest, unresolved)
+    slopes, lengths = _slopes(simplices.corners), measures(simplices.corners) ** (1 / dim)
+    volumes = lengths ** simplices.corners.shape[2]  # about those of the cells
+    targets = _REST_SHARE * np.sqrt(np.array(_mean_squares(coefficients, slopes, higher)) @ volumes)
+    floor = max(tolerance / 10, 1e-13 * math.sqrt(volumes @ (np.square(fine).max(axis=1) / lengths**2)))
+    targets = np.maximum(targets, [floor, floor * lengths.min()])
+    return _Trace(
+        vertices, coefficients, *interpolation_errors(simplices, fine, higher, slopes, volumes, targets)
+    )
 
 
-def _lift(
-    points: Floats, cells: Ints, degree: int, edges: _Trace, triangles: _Trace | None
-) -> tuple[Floats, Floats]:
-    """Bounds (m,) of the norms of grad z and z on cells with ascending vertices."""
+def _lift(points: Floats, cells: Ints, degree: int, edges: _Trace, triangles: _Trace | None) -> Floats:
+    """Bounds (2, m) of the norms of grad z and z, on cells with ascending vertices."""
     dim, corners = cells.shape[1] - 1, points[cells]
-    slopes, volumes = _slopes(corners), measures(corners)
+    slopes = _slopes(corners)
+    steepness = np.linalg.norm(slopes, axis=2)
     coefficients = np.zeros((len(cells), len(lattice(dim, degree))))
-    gradient, value = np.zeros((2, len(cells)))  # root mean squares of the cone extensions
+    gradient, value = cones = np.zeros((2, len(cells)))  # root mean squares of the cone extensions
     pairs = list(combinations(range(dim + 1), 2))
-    edge_rows = _find(cells[:, pairs], edges.vertices)
-    lengths = {(a, b): np.linalg.norm(corners[:, a] - corners[:, b], axis=1) for a, b in pairs}
-    rests = {
-        pair: np.where(rows >= 0, edges.rest[rows], 0.0)
-        for pair, rows in zip(pairs, edge_rows.T, strict=True)
-    }
-    for pair, rows in zip(pairs, edge_rows.T, strict=True):
-        coefficients[np.ix_(rows >= 0, _nodes_on(dim, degree, pair))] = edges.coefficients[rows[rows >= 0]]
-        gradient += _edge_factor(slopes, lengths[pair], *pair) * rests[pair]
-        value += math.sqrt(6 / ((dim + 1) * (dim + 2))) * lengths[pair] / np.pi * rests[pair]
-    for apex in range(4) if triangles else ():
+    lengths = np.linalg.norm(np.diff(corners[:, pairs], axis=2)[:, :, 0], axis=2)
+    times = np.ones(lengths.shape)  # how often an edge's extension is added; that of a face includes it
+    for apex in range(4 if triangles else 0):
         assert triangles is not None
-        face = tuple(vertex for vertex in range(4) if vertex != apex)
+        face, rising = tuple(v for v in range(4) if v != apex), np.array([apex in pair for pair in pairs])
         rows = _find(cells[:, face], triangles.vertices)
-        on = np.flatnonzero(rows >= 0)
-        coefficients[np.ix_(on, _nodes_on(3, degree, face))] = triangles.coefficients[rows[on]]
-        along, rest = _slopes(corners[on][:, face]), triangles.rest[rows[on]]
-        for a, b in combinations(range(3), 2):
-            rest += _edge_factor(along, lengths[face[a], face[b]][on], a, b) * rests[face[a], face[b]][on]
-        friedrichs = 1 / (np.pi * np.linalg.norm(along, axis=2).max(axis=1))
-        reach = np.max([length[on] for pair, length in lengths.items() if apex in pair], axis=0)
-        gradient[on] += (reach + friedrichs) * np.linalg.norm(slopes[on, apex], axis=1) * rest
-        value[on] += math.sqrt(3 / 5) * friedrichs * rest
-    exact = _mean_squares(coefficients, slopes, degree)
-    return np.sqrt(volumes) * (np.sqrt(exact[0]) + gradient), np.sqrt(volumes) * (np.sqrt(exact[1]) + value)
+        on, rows = np.flatnonzero(rows >= 0), rows[rows >= 0]
+        coefficients[np.ix_(on, _nodes_on(3, degree, face))] = triangles.coefficients[rows]
+        reach = lengths[on][:, rising].max(axis=1)
+        gradient[on] += (reach * triangles.slope[rows] + triangles.value[rows]) * steepness[on, apex]
+        value[on] += math.sqrt(3 / 5) * triangles.value[rows]
+        times[on] -= ~rising
+    for column, rows in enumerate(_find(cells[:, pairs], edges.vertices).T):
+        on, rows, (a, b) = np.flatnonzero(rows >= 0), rows[rows >= 0], pairs[column]
+        coefficients[np.ix_(on, _nodes_on(dim, degree, (a, b)))] = edges.coefficients[rows]
+        along = np.maximum(steepness[on, a], steepness[on, b]) * lengths[on, column] * edges.slope[rows]
+        across = np.linalg.norm(slopes[on, a] + slopes[on, b], axis=1) * edges.value[rows]
+        gradient[on] += np.abs(times[on, column]) * (along + across)
+        value[on] += np.abs(times[on, column]) * math.sqrt(6 / ((dim + 1) * (dim + 2))) * edges.value[rows]
+    return np.sqrt(measures(corners)) * (np.sqrt(_mean_squares(coefficients, slopes, degree)) + cones)
 
 
 def mismatch(
@@ -208,8 +197,8 @@ def mismatch(
     gradient, value = np.zeros((2, len(cells)))
     if len(faces) == 0:
         return Mismatch(gradient, value, False, False)
-    used = {values[index] for index in np.unique(face_conditions)}
-    if len(used) == 1 and used.pop().constant is not None:
+    distinct = {values[index] for index in np.unique(face_conditions)}
+    if len(distinct) == 1 and distinct.pop().constant is not None:
         return Mismatch(gradient, value, False, False)
     dim, higher = points.shape[1], degree + _EXTRA_DEGREE
     faces, cells = np.sort(faces, axis=1), np.sort(cells, axis=1)
@@ -222,13 +211,22 @@ def mismatch(
     on_edges = fine[:, [_nodes_on(dim - 1, higher, pair) for pair in pairs]].reshape(len(ends), -1)
     keys = _numbers(ends)[0]
     discontinuous = discontinuous or _disagreement(keys, on_edges) > jump
-    if len(cells) == 0 or boundary.polynomial_degree() <= degree:
+    if len(cells) == 0 or boundary.are_polynomial(degree):
         return Mismatch(gradient, value, False, discontinuous)
+    marked = np.zeros(len(points), bool)
+    marked[cells] = True
     first = np.unique(keys, return_index=True)[1]
+    first, used = first[marked[ends[first]].all(axis=1)], np.flatnonzero(marked[faces].all(axis=1))
+    if len(first) == 0:
+        return Mismatch(gradient, value, False, discontinuous)
     lines = boundary.take(first // len(pairs), points[ends[first]])
     edges = _trace(lines, ends[first], on_edges[first], degree, tolerance)
-    triangles = _trace(boundary, faces, fine, degree, tolerance) if dim == 3 else None
-    marked = np.zeros(len(points), bool)
+    triangles = None
+    if dim == 3 and len(used):
+        triangles = _trace(
+            boundary.take(used, points[faces[used]]), faces[used], fine[used], degree, tolerance
+        )
+    marked[:] = False
     marked[faces] = True
     if len(near := np.flatnonzero(marked[cells].sum(axis=1) >= 2)):
         gradient[near], value[near] = _lift(points, cells[near], higher, edges, triangles)

@@ -6,10 +6,10 @@ import pytest
 from simplex_grids import expr, grid_corners, labels, random_expression, random_simplices
 
 from ladg.expression import apply, call, constant, evaluate, variable
+from ladg.integrate.cones import plain_cones
 from ladg.integrate.data import make_data, points_of
 from ladg.integrate.enclose import enclose, lower_bound
 from ladg.integrate.lagrange import basis
-from ladg.integrate.cones import plain_cones
 from ladg.integrate.pieces import Boxes, duffy, half_edges
 from ladg.integrate.series import bound_series
 from ladg.integrate.tape import compile_tape
@@ -34,7 +34,10 @@ FUNCTIONS += [
 def test_taylor_coefficients_are_bounded(text, function, low, high):
     random = np.random.default_rng(1)
     tape = compile_tape((expr(text, u="x + 0.1 * (x^2 - 1) * x / 16"),))
-    centres, halves = random.uniform(0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high, 6), np.logspace(-1.2, -4, 6)
+    centres, halves = (
+        random.uniform(0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high, 6),
+        np.logspace(-1.2, -4, 6),
+    )
     corners = np.stack([centres - halves, centres + halves], axis=1)[..., None]
     series = bound_series(tape, corners, halves.reshape(-1, 1, 1, 1), None, np.empty((6, 0, 2)), 6)
     for piece, half in enumerate(halves):
@@ -148,10 +151,31 @@ def test_lower_bound_proves_what_plain_intervals_cannot():
     assert (lower_bound(f, corners, labels(corners)) > 0.1).all()
 
 
+def test_lower_bound_reaches_a_minimum_of_zero_on_a_face():
+    corners = grid_corners(2, 3)
+    assert -1e-15 < lower_bound(expr("x - x^2"), corners, labels(corners)).min() <= 0
+
+
+@pytest.mark.parametrize("power", [-1.5, -0.3, 0.5, 1.7])
+def test_powers_of_a_distance_have_sharp_coefficients(power):
+    tape = compile_tape((expr(f"(x^2 + (2 * x - 1)^2 + 0.01)^({power})"),))
+    for x in np.linspace(-1, 1, 9):
+        corners = np.array([[[x - 1e-3], [x + 1e-3]]])
+        series = bound_series(tape, corners, np.ones((1, 1, 1, 1)), None, np.empty((1, 0, 2)), 7)
+        for end in corners.ravel():
+            exact = mpmath.taylor(lambda t: (t**2 + (2 * t - 1) ** 2 + 0.01) ** power, end, 7)
+            assert (np.abs(np.array(exact[1:], float)) <= series.coefficients[0, 0, 0, 1:] * (1 + 1e-9)).all()
+        growth = series.coefficients[0, 0, 0, 7] / series.coefficients[0, 0, 0, 6]
+        assert growth < 1.4 / np.hypot(x - 0.4, 0.042**0.5)  # the distance to the complex zeros
+
+
 def test_lower_bound_with_variables_and_black_boxes():
     corners, u = grid_corners(2, 1), np.array([1.0, 2.0])
     assert lower_bound(variable("u") ** 2, corners, labels(corners), u=u).tolist() == [1, 4]
     assert lower_bound(variable("u") + variable("x"), corners, labels(corners), u=u).tolist() == [1, 2]
-    assert lower_bound(apply("region", constant(3), constant(5)), corners, np.array([1, 0])).tolist() == [5, 3]
+    assert lower_bound(apply("region", constant(3), constant(5)), corners, np.array([1, 0])).tolist() == [
+        5,
+        3,
+    ]
     guess = lower_bound(call(lambda p: 1 + p[:, 0]), corners, labels(corners))
     assert np.abs(guess - 1).max() < 0.2

@@ -8,7 +8,7 @@ from scipy.integrate import dblquad, quad
 from simplex_grids import expr, grid_corners, labels, laplacian, random_expression, random_simplices
 
 from ladg.errors import InputError
-from ladg.expression import apply, call, derivative, evaluate
+from ladg.expression import apply, call, derivative, evaluate, ordered
 from ladg.integrate.data import measures, points_of
 from ladg.integrate.fit import mean_square
 from ladg.integrate.lagrange import basis, lattice
@@ -17,6 +17,7 @@ from ladg.integrate.project import project
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.sample import adaptive_rule
 
+ROUGH = {"abs", "sign", "min", "max", "where"}  # cut exactly, so brute force is the less accurate
 RADIUS = "sqrt(x^2 + y^2)"
 PEAK = "exp(-1e5 * ((x - 0.51)^2 + (y - 0.117)^2))"
 LAYER = "(x - (1 - exp(-k * x)) / (1 - exp(-k))) * (y - (1 - exp(-k * y)) / (1 - exp(-k)))"
@@ -54,6 +55,7 @@ def test_stated_errors_hold_for_random_data(seed):
         found = project(f, corners, regions, degree, tolerance=tolerance)
         rest = values - found.values @ basis(degree, barycentric).T
         slack = 1e-11 * (1 + np.abs(values).max(axis=1))
+        slack += 2e-3 * np.ptp(values, axis=1) * any(n.op in ROUGH for n in ordered([f]))
         assert not found.unresolved.any(), f
         assert (np.abs(rest @ weights) <= found.mean_error / size + slack).all(), f
         stated, error = found.oscillation / np.sqrt(size), found.error / np.sqrt(size)
@@ -67,7 +69,9 @@ def test_box_rules_are_exact_to_twice_their_count(dim):
         boxes = boxes.split(np.full(len(boxes), step % dim), 0.3)
     (points, weights), (reference, reference_weights) = boxes.rule(3), gauss_rule(dim, 3)
     assert (weights > 0).all()
-    assert np.allclose(np.einsum("pq,pqn->n", weights, basis(5, points)), reference_weights @ basis(5, reference))
+    assert np.allclose(
+        np.einsum("pq,pqn->n", weights, basis(5, points)), reference_weights @ basis(5, reference)
+    )
 
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 6), (3, 3)])
@@ -110,7 +114,10 @@ def test_a_peak_on_a_face():
 def test_point_singularities_are_proven(centre):
     def exact(power):
         sides = [(a, b) for a in (1 - centre[0], 1 + centre[0]) for b in (1 - centre[1], 1 + centre[1])]
-        wedges = [quad(lambda t, a=a: a * np.hypot(a, t) ** power, 0, b)[0] for a, b in sides + [s[::-1] for s in sides]]
+        wedges = [
+            quad(lambda t, a=a: a * np.hypot(a, t) ** power, 0, b)[0]
+            for a, b in sides + [s[::-1] for s in sides]
+        ]
         return sum(wedges) / (power + 2)
 
     f = expr(f"((x - {centre[0]})^2 + (y - {centre[1]})^2)^(-0.3)")
@@ -148,11 +155,42 @@ def test_data_outside_l2_is_unresolved_just_there(text, cells):
     assert np.isfinite([found.error, found.mean_error, found.oscillation]).all()
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_straight_jumps_through_cells_are_exact(dim):
+    f = expr("where(abs(x - 0.45) < 0.15 and y < 0.7 * x, 1, 0)")
+    check_closed_form(f, grid_corners(dim, 2), 0.0945, sqrt(0.0945), share=1e-9)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_data_that_cancels_to_zero_is_proven_small(dim):
+    corners = grid_corners(dim, 1)
+    found = project(expr("sin(x + y) - sin(x) * cos(y) - cos(x) * sin(y)"), corners, labels(corners), 1)
+    assert not found.unresolved.any()
+    assert found.error.max() < 1e-8
+
+
+@pytest.mark.parametrize(("size", "shift"), [(1e-6, 0.0), (1.0, 1e6)])
+def test_small_and_distant_meshes(size, shift):
+    f = expr(f"exp(-1e3 * (x - {shift}) / {size}) + where(y < {shift + size / 2}, 1, 0)")
+    corners = shift + size * grid_corners(2, 4)
+    found = project(f, corners, labels(corners), 1)
+    assert integral(found, corners, 1).sum() / size**2 == pytest.approx(0.501, abs=1e-6)
+    assert np.linalg.norm(found.error) <= 0.02 * np.linalg.norm(found.oscillation)
+
+
+def test_a_black_box_beside_a_peak_does_not_hide_it():
+    corners, total = grid_corners(2, 4), 0.0
+    exprs = [expr(PEAK), call(lambda p: p[:, 0])]
+    for cells, barycentric, weights in adaptive_rule(exprs, corners, labels(corners), 1):
+        total += (evaluate(exprs, points_of(barycentric, corners[cells]))[0] ** 2 * weights).sum() / 32
+    assert total == pytest.approx(pi / 2e5, rel=0.005)
+
+
 def test_a_black_box_is_integrated_well_but_not_proven():
     corners = grid_corners(2, 4)
     found = project(call(lambda p: np.exp(-200 * p[:, 0])), corners, labels(corners), 1)
     assert found.unresolved.all()
-    assert norm(found, corners, 1) == pytest.approx(0.05, rel=1e-3)
+    assert norm(found, corners, 1) == pytest.approx(0.05, rel=1e-2)
 
 
 def test_regions_and_sides():
@@ -161,7 +199,9 @@ def test_regions_and_sides():
     parts = [expr("sin(x)"), expr("2"), expr("exp(y)")]
     found = project(apply("region", *parts), corners, regions, 2)
     for label, part in enumerate(parts):
-        assert np.allclose(found.values[label::3], project(part, corners[label::3], regions[label::3], 2).values)
+        assert np.allclose(
+            found.values[label::3], project(part, corners[label::3], regions[label::3], 2).values
+        )
     faces, inside = np.array([[[0.0, 0.0], [1.0, 0.0]]] * 2), np.array([[0.5, 1.0], [0.5, -1.0]])
     found = project(expr("where(y > 0, x, 5)"), faces, labels(faces), 1, inside=inside)
     assert np.allclose(found.values, [[0, 1], [5, 5]])

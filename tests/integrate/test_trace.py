@@ -18,15 +18,21 @@ ANGLE = "where(atan2(y, x) < 0, atan2(y, x) + 2 * pi, atan2(y, x))"
 def boundary(points, cells):
     """The faces that have one cell, and the centres of those cells."""
     sides = np.sort(cells[:, list(combinations(range(cells.shape[1]), cells.shape[1] - 1))], axis=2)
-    faces, first, counts = np.unique(sides.reshape(-1, sides.shape[2]), axis=0, return_index=True, return_counts=True)
+    faces, first, counts = np.unique(
+        sides.reshape(-1, sides.shape[2]), axis=0, return_index=True, return_counts=True
+    )
     return faces[counts == 1], points[cells[first[counts == 1] // cells.shape[1]]].mean(axis=1)
 
 
 def lift(values, points, cells, degree=1, conditions=lambda centres: 0, chosen=slice(None)):
     faces, inside = boundary(points, cells)
     which = labels(faces) + conditions(points[faces].mean(axis=1))
-    values = [expr(value, t=ANGLE, r="sqrt(x^2 + y^2)") if isinstance(value, str) else value for value in values]
-    return mismatch(points, cells[chosen], labels(cells[chosen]), degree, faces, labels(faces), inside, which, values)
+    values = [
+        expr(value, t=ANGLE, r="sqrt(x^2 + y^2)") if isinstance(value, str) else value for value in values
+    ]
+    return mismatch(
+        points, cells[chosen], labels(cells[chosen]), degree, faces, labels(faces), inside, which, values
+    )
 
 
 def explicit_lifting(g, corners, degree, barycentric):
@@ -44,10 +50,15 @@ def explicit_lifting(g, corners, degree, barycentric):
         return on.sum(axis=1), function(on / on.sum(axis=1, keepdims=True))
 
     def edges(at):
-        parts = (cone(lambda on: data(on) - interpolant(higher, on), at, pair) for pair in combinations(range(dim), 2))
+        parts = (
+            cone(lambda on: data(on) - interpolant(higher, on), at, pair)
+            for pair in combinations(range(dim), 2)
+        )
         return sum(rho * value for rho, value in parts)
 
-    rho, polynomial = cone(lambda on: interpolant(higher, on) - interpolant(degree, on), barycentric, range(dim))
+    rho, polynomial = cone(
+        lambda on: interpolant(higher, on) - interpolant(degree, on), barycentric, range(dim)
+    )
     rest = cone(lambda on: data(on) - interpolant(higher, on) - edges(on), barycentric, range(dim))[1]
     return rho**higher * polynomial + edges(barycentric) + rho * rest
 
@@ -66,13 +77,15 @@ def test_bounds_hold_for_the_explicit_lifting(dim, seed):
     barycentric, weights = gauss_rule(dim, 60 if dim == 2 else 16)
     weights = weights * measures(corners[None])
     slopes = np.linalg.inv(np.column_stack([corners, np.ones(dim + 1)]))[:dim]
-    ahead, behind = ([explicit_lifting(g, corners, degree, barycentric + h * s) for s in slopes] for h in (1e-6, -1e-6))
+    ahead, behind = (
+        [explicit_lifting(g, corners, degree, barycentric + h * s) for s in slopes] for h in (1e-6, -1e-6)
+    )
     gradient = np.sqrt((((np.array(ahead) - behind) / 2e-6) ** 2).sum(axis=0) @ weights)
     value = np.sqrt(explicit_lifting(g, corners, degree, barycentric) ** 2 @ weights)
     assert not found.unresolved
     assert not found.discontinuous
-    assert gradient <= found.gradient[0] <= (1.6 if gentle else 30) * gradient
-    assert value <= found.value[0]
+    assert gradient <= found.gradient[0] <= (1.3 if gentle else 4) * gradient
+    assert value <= found.value[0] <= 4 * value
 
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 3), (2, 6), (3, 1), (3, 2)])
@@ -110,7 +123,10 @@ def slit():
         ("r^(2/3) * sin(2 * t / 3)", without_corner(2, [1, -1])),
         ("r^(1/2) * sin(t / 2)", slit()),
         ("(x^2 + y^2 + z^2)^(1/3)", without_corner(3, [1, 1, 1])),
-        ("r^0.1 * where(t < pi / 2, t, where(t < pi, pi - t, where(t < 3 * pi / 2, t - pi, 2 * pi - t)))", grid(2, 4, -1, 1)),
+        (
+            "r^0.1 * where(t < pi / 2, t, where(t < pi, pi - t, where(t < 3 * pi / 2, t - pi, 2 * pi - t)))",
+            grid(2, 4, -1, 1),
+        ),
         ("x^0.75", grid(2, 2)),
         ("where(x < 0.3, x, 0.3)", grid(2, 2)),
         ("max(0, 0.1 - (x - 0.4)^2 - (y - 0.4)^2)", grid(3, 1)),
