@@ -3,13 +3,14 @@
 The blocks are dense, so this is the ILU(0) of the scalar matrix, and its IC(0) if that is symmetric.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import inline, kernel, size, thread_map
-from ladg.linalg.lanes import add_block, add_product, load, store, zeros
+from ladg.linalg.lanes import add_block, add_product, load, replace, store, zeros
 from ladg.linalg.matrix import BlockMatrix
 
 _LOW = (1 << 32) - 1
@@ -18,9 +19,9 @@ _LOW = (1 << 32) - 1
 class IncompleteLU:
     """The factors E (I + L) (I + U) of a matrix whose rows are taken in `order`, (rows,) int32.
 
-    The ranges of rows between `bounds` are factorised, and later swept, side by side, without the
-    couplings between them. L and U have no units, so single precision holds them on any mesh.
-    Without `eliminate`, E is the matrix's own diagonal: that is symmetric Gauss-Seidel.
+    `order` permutes each of the parts between `bounds`. Rows that touch a later part move to the end
+    as a separator, so that the parts are factorised and swept side by side and no coupling is lost.
+    L and U have no units, so single precision holds them on any mesh.
     """
 
     def __init__(
@@ -28,56 +29,88 @@ class IncompleteLU:
         matrix: BlockMatrix,
         order: Ints | None = None,
         bounds: Ints | None = None,
-        *,
-        eliminate: bool = True,
         precision: type = np.float32,
     ) -> None:
-        rows, block = matrix.rows, matrix.data.shape[1:]
+        rows, block, pattern = matrix.rows, matrix.data.shape[1:], (matrix.indptr, matrix.indices)
         order = np.arange(rows, dtype=np.int32) if order is None else order
-        bounds = np.array([0, rows]) if bounds is None else bounds
-        self._parts = list(zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True))
-        pattern = order, np.empty(rows, np.int32), matrix.indptr, matrix.indices
+        ends = [0, rows] if bounds is None else bounds.tolist()
+        if len(ends) > 2:
+            touching = np.empty(rows, np.bool_)
+            thread_map(lambda part: _touch_later(*part, *pattern, touching), pairwise(ends))
+            late = np.flatnonzero(touching[order])
+            order = np.concatenate([np.delete(order, late), order[late]])
+            ends = (ends - np.searchsorted(late, ends)).tolist()
+        self._parts, self._separator = list(pairwise(ends)), (ends[-1], rows)
+        rank = np.empty(rows, np.int32)
+        rank[order] = np.arange(rows, dtype=np.int32)
+
         below, above = np.zeros((2, rows + 1), np.int32)
-        longest = max(thread_map(lambda part: _count(*part, *pattern, below, above), self._parts))
+        ranges = [*self._parts, self._separator]
+        longest = max(
+            thread_map(lambda part: _count(*part, ends[-1], order, rank, *pattern, below, above), ranges)
+        )
         factors: list[Any] = [np.empty((rows, *block))]
         for starts in (below, above):
             np.cumsum(starts, out=starts)
             factors += [starts, np.empty(starts[-1], np.int32), np.empty((starts[-1], *block), precision)]
         self._factors = matrix.width, order, *factors
 
-        def factorise(part: tuple[int, int]) -> int:
-            scratch = np.empty((longest + 1, *block)), np.empty(longest + 1, np.int64)
-            slots = np.zeros(part[1] - part[0], np.int32)
-            return _factorise(*part, *self._factors, *pattern[1:], matrix.data, eliminate, *scratch, slots)
+        def factorise(part: tuple[int, int]) -> None:
+            scratch = np.empty((longest, *block)), np.empty(longest, np.int64)
+            _factorise(*part, ends[-1], *self._factors, rank, *pattern, matrix.data, *scratch)
 
-        self.breakdowns = sum(thread_map(factorise, self._parts))
-        """The number of pivots that were not positive and gave way to the matrix's diagonal block."""
+        thread_map(factorise, self._parts)
+        factorise(self._separator)
 
     def __call__(self, residual: Floats, out: Floats) -> None:
         """Solve with the factors, for flat vectors."""
-        thread_map(lambda part: _sweep(*part, *self._factors, residual, out, out[:0]), self._parts)
+        self._solve(residual, out, out[:0])
 
     def correct(self, residual: Floats, x: Floats) -> None:
         """Add the solution to `x`; `residual` is used up."""
-        thread_map(lambda part: _sweep(*part, *self._factors, residual, residual, x), self._parts)
+        self._solve(residual, residual, x)
+
+    def _solve(self, *vectors: Floats) -> None:
+        thread_map(lambda part: _sweep(*part, True, False, *self._factors, *vectors), self._parts)
+        _sweep(*self._separator, True, True, *self._factors, *vectors)
+        thread_map(lambda part: _sweep(*part, False, True, *self._factors, *vectors), self._parts[::-1])
+
+
+@kernel
+def _touch_later(start: int, stop: int, indptr: Ints, indices: Ints, touching: Bools) -> None:
+    for i in range(start, stop):
+        last = 0
+        for k in range(indptr[i], indptr[i + 1]):
+            last = max(last, indices[np.uint64(k)])
+        touching[i] = last >= stop
+
+
+@inline
+def _kept(rank: int, start: int, stop: int, separator: int) -> bool:
+    """False only where rounding left the pattern unsymmetric and a part reaches into an earlier one."""
+    return (start <= rank < stop) | (max(rank, start) >= separator)
 
 
 @kernel
 def _count(
-    start: int, stop: int, order: Ints, rank: Ints, indptr: Ints, indices: Ints, below: Ints, above: Ints
+    start: int,
+    stop: int,
+    separator: int,
+    order: Ints,
+    rank: Ints,
+    indptr: Ints,
+    indices: Ints,
+    below: Ints,
+    above: Ints,
 ) -> int:
-    """Invert the order, count each row's blocks in L and U, and return the longest row's length."""
+    """Count each row's blocks in L and in U, and return the longest row's length."""
     longest = 0
     for t in range(start, stop):
-        rank[order[t]] = t
-    for i in range(start, stop):
-        t = rank[i]
         before = after = 0
-        for k in range(indptr[i], indptr[i + 1]):
-            j = indices[np.uint64(k)]
-            if start <= j < stop:
-                before += rank[np.uint32(j)] < t
-                after += rank[np.uint32(j)] > t
+        for k in range(indptr[order[t]], indptr[order[t] + 1]):
+            other = rank[np.uint32(indices[np.uint64(k)])]
+            before += (other < t) & _kept(other, start, stop, separator)
+            after += (other > t) & _kept(other, start, stop, separator)
         below[t + 1], above[t + 1] = before, after
         longest = max(longest, before + after + 1)
     return longest
@@ -94,19 +127,16 @@ def _transpose(width: Any, source: Floats, block: int, target: Floats, slot: int
 def _invert(width: Any, blocks: Floats, slot: int) -> bool:
     """Gauss-Jordan elimination in place. Tells whether every pivot was positive."""
     n = size(width)
-    at = np.uint64(slot)
     positive = True
     for p in range(n):
-        pivot = blocks[at, p, p]
+        pivot = blocks[np.uint64(slot), p, p]
         positive &= pivot > 0
-        blocks[at, p, p] = 1.0
-        row = add_product(zeros(width), load(blocks, (slot * n + p) * n, width), 1.0 / pivot)
+        row = load(blocks, (slot * n + p) * n, width)
+        row = add_product(zeros(width), replace(row, p, 1.0), 1.0 / pivot)
         for q in range(n):
-            factor = blocks[at, q, p]
-            blocks[at, q, p] = 0.0
-            store(
-                blocks, (slot * n + q) * n, add_product(load(blocks, (slot * n + q) * n, width), row, -factor)
-            )
+            at = (slot * n + q) * n
+            factor = blocks[np.uint64(slot), q, p]
+            store(blocks, at, add_product(replace(load(blocks, at, width), p, 0.0), row, -factor))
         store(blocks, (slot * n + p) * n, row)
     return positive
 
@@ -115,6 +145,7 @@ def _invert(width: Any, blocks: Floats, slot: int) -> bool:
 def _factorise(
     start: int,
     stop: int,
+    separator: int,
     width: Any,
     order: Ints,
     inverses: Floats,
@@ -128,70 +159,65 @@ def _factorise(
     indptr: Ints,
     indices: Ints,
     data: Floats,
-    eliminate: bool,
     row: Floats,
     sources: Ints,
-    slots: Ints,
-) -> int:
-    """Eliminate row by row. `row` holds one row's blocks from slot 1 on, sorted by rank.
+) -> None:
+    """Eliminate row by row. `row` holds the blocks of one row by columns, sorted by rank.
 
     An entry of `sources` has a block's rank in its high half and its place in `data` in its low half.
+    A pivot block that is not positive gives way to the matrix's own diagonal block.
     """
     n = size(width)
-    breakdowns = 0
     for t in range(start, stop):
-        i = order[t]
-        length = 0
-        for k in range(indptr[i], indptr[i + 1]):
-            j = indices[np.uint64(k)]
-            if start <= j < stop:
-                length += 1
-                s, source = length, np.int64(rank[np.uint32(j)]) << 32 | k
-                while s > 1 and sources[np.uint64(s - 1)] > source:
+        length, diagonal = 0, below[t + 1] - below[t]
+        for k in range(indptr[order[t]], indptr[order[t] + 1]):
+            other = np.int64(rank[np.uint32(indices[np.uint64(k)])])
+            if _kept(other, start, stop, separator):
+                s, source = length, other << 32 | k
+                while s > 0 and sources[np.uint64(s - 1)] > source:
                     sources[np.uint64(s)] = sources[np.uint64(s - 1)]
                     s -= 1
                 sources[np.uint64(s)] = source
-        for s in range(1, length + 1):
-            slots[np.uint64(indices[sources[s] & _LOW] - start)] = s
+                length += 1
+        for s in range(length):
             _transpose(width, data, sources[s] & _LOW, row, s)
-        diagonal = slots[i - start]
-        for s in range(1, diagonal if eliminate else 0):
-            earlier = sources[s] >> 32
+        for s in range(diagonal):
+            earlier, target = sources[s] >> 32, s
             for k in range(above[earlier], above[earlier + 1]):
-                target = slots[np.uint64(upper_columns[np.uint64(k)] - start)]
-                if target > 0:
+                other = rank[np.uint32(upper_columns[np.uint64(k)])]
+                while target < length - 1 and sources[np.uint64(target)] >> 32 < other:
+                    target += 1
+                if sources[np.uint64(target)] >> 32 == other:
                     for q in range(n):
                         at = (target * n + q) * n
                         store(row, at, add_block(load(row, at, width), -1.0, row, s, upper, (k * n + q) * n))
         if not _invert(width, row, diagonal):
-            breakdowns += 1
             _transpose(width, data, sources[diagonal] & _LOW, row, diagonal)
             _invert(width, row, diagonal)
         for q in range(n):
             store(inverses, (t * n + q) * n, load(row, (diagonal * n + q) * n, width))
-        for s in range(1, length + 1):
-            j = indices[sources[s] & _LOW]
-            slots[j - start] = 0
-            if s == diagonal:
-                continue
-            k = below[t] + s - 1 if s < diagonal else above[t] + s - diagonal - 1
-            if s < diagonal:
-                lower_columns[k] = j
-            else:
-                upper_columns[k] = j
+        for s in range(diagonal):
+            k = below[t] + s
+            lower_columns[k] = indices[sources[s] & _LOW]
             for q in range(n):
-                column = add_block(zeros(width), 1.0, row, diagonal, row, (s * n + q) * n)
-                if s < diagonal:
-                    store(lower, (k * n + q) * n, column)
-                else:
-                    store(upper, (k * n + q) * n, column)
-    return breakdowns
+                store(
+                    lower, (k * n + q) * n, add_block(zeros(width), 1.0, row, diagonal, row, (s * n + q) * n)
+                )
+        for s in range(diagonal + 1, length):
+            k = above[t] + s - diagonal - 1
+            upper_columns[k] = indices[sources[s] & _LOW]
+            for q in range(n):
+                store(
+                    upper, (k * n + q) * n, add_block(zeros(width), 1.0, row, diagonal, row, (s * n + q) * n)
+                )
 
 
 @kernel
 def _sweep(
     start: int,
     stop: int,
+    forward: bool,
+    backward: bool,
     width: Any,
     order: Ints,
     inverses: Floats,
@@ -206,13 +232,13 @@ def _sweep(
     accumulated: Floats,
 ) -> None:
     n = size(width)
-    for t in range(start, stop):
+    for t in range(start, stop if forward else start):
         at = order[np.uint64(t)] * n
         value = add_block(zeros(width), 1.0, inverses, t, residual, at)
         for k in range(below[np.uint64(t)], below[np.uint64(t + 1)]):
             value = add_block(value, -1.0, lower, k, out, lower_columns[np.uint64(k)] * n)
         store(out, at, value)
-    for t in range(stop - 1, start - 1, -1):
+    for t in range((stop if backward else start) - 1, start - 1, -1):
         at = order[np.uint64(t)] * n
         value = load(out, at, width)
         for k in range(above[np.uint64(t + 1)] - 1, above[np.uint64(t)] - 1, -1):

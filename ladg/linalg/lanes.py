@@ -54,6 +54,13 @@ def _spread(builder: Any, scalar: Any, vector_type: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector_type.count)(None))
 
 
+def _reduce(builder: Any, vector: Any) -> Any:
+    double = ir.DoubleType()
+    name = f"llvm.vector.reduce.fadd.v{vector.type.count}f64"
+    add = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double, vector.type]), name)
+    return builder.call(add, [double(-0.0), vector], fastmath=_FLAGS)
+
+
 @_operation
 def zeros(_: Any, n: Any) -> Any:
     """A vector of zeros."""
@@ -120,15 +127,40 @@ def add_block(_: Any, vector: Any, sign: Any, blocks: Any, block: Any, x: Any, o
 
 
 @_operation
-def total(_: Any, vector: Any) -> Any:
-    """The sum of a vector's entries."""
+def block_row(_: Any, blocks: Any, columns: Any, first: Any, last: Any, x: Any, n: Any) -> Any:
+    """The sum of ``blocks[k] @ x.reshape(-1, n)[columns[k]]`` for k in ``range(first, last)``."""
+    count = len(n)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        double = ir.DoubleType()
-        name = f"llvm.vector.reduce.fadd.v{vector.count}f64"
-        add = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(double, [double, args[0].type]), name
-        )
-        return builder.call(add, [double(-0.0), args[0]], fastmath=_FLAGS)
+        index, result = args[2].type, context.get_constant_null(Lanes(count))
+        sums = [cgutils.alloca_once_value(builder, result) for _ in range(count)]
+        numbers = context.make_array(columns)(context, builder, args[1]).data
+        with cgutils.for_range(builder, args[3], start=args[2]) as loop:
+            column = builder.sext(builder.load(builder.gep(numbers, [loop.index])), index)
+            vector = _read(context, builder, x, args[4], builder.mul(column, index(count)), count)
+            block = builder.mul(loop.index, index(count * count))
+            for p, row_sum in enumerate(sums):
+                row = _read(context, builder, blocks, args[0], builder.add(block, index(p * count)), count)
+                term = builder.fmul(row, vector, flags=_FLAGS)
+                builder.store(builder.fadd(builder.load(row_sum), term, flags=_FLAGS), row_sum)
+        for p, row_sum in enumerate(sums):
+            result = builder.insert_element(result, _reduce(builder, builder.load(row_sum)), index(p))
+        return result
 
-    return types.float64(vector), build
+    return Lanes(count)(blocks, columns, types.intp, types.intp, x, n), build
+
+
+@_operation
+def replace(_: Any, vector: Any, place: Any, value: Any) -> Any:
+    """`vector` with `value` at `place`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.insert_element(args[0], args[2], args[1])
+
+    return vector(vector, types.intp, types.float64), build
+
+
+@_operation
+def total(_: Any, vector: Any) -> Any:
+    """The sum of a vector's entries."""
+    return types.float64(vector), lambda context, builder, signature, args: _reduce(builder, args[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import fixed, in_chunks, kernel, size
-from ladg.linalg.lanes import add_product, load, total, zeros
+from ladg.linalg.lanes import add_product, block_row, load, store, zeros
 
 SMALL = 6500  # up to this many unknowns SciPy does the work, so that a small case loads no kernel
 _TASK = 1 << 18  # matrix entries that are worth handing to another thread
@@ -105,11 +105,5 @@ def _multiply(
 ) -> None:
     n = size(width)
     for i in range(start, stop):
-        first, last = indptr[np.uint64(i)], indptr[np.uint64(i + 1)]
-        for p in range(n):
-            row = zeros(width)
-            for k in range(first, last):
-                column = load(x, indices[np.uint64(k)] * n, width)
-                row = add_product(row, load(data, (k * n + p) * n, width), column)
-            at = np.uint64(i * n + p)
-            out[at] = sign * total(row) + (base[at] if len(base) else 0.0)
+        row = block_row(data, indices, indptr[np.uint64(i)], indptr[np.uint64(i + 1)], x, width)
+        store(out, i * n, add_product(load(base, i * n, width) if len(base) else zeros(width), row, sign))

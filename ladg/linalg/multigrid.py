@@ -12,7 +12,7 @@ from ladg.linalg.krylov import Preconditioner
 from ladg.linalg.matrix import BlockMatrix
 from ladg.linalg.ordering import couplings, downwind, skewness
 
-_COARSEST = 1000  # rows that are factorised
+_COARSEST = 12_000, 60_000  # entries that are factorised: a fortieth of the finest level, within these
 _STILL = 0.003  # skewness below which the order of the rows does not matter
 _SWEPT = 0.2  # skewness above which one sweep through all rows beats parallel sweeps through parts
 _PART = 1 << 18  # the fewest matrix entries in a part
@@ -58,23 +58,23 @@ def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats, careful: bool 
     return IncompleteLU(matrix, order, bounds, precision=np.float64 if careful else np.float32)
 
 
-def algebraic(matrix: BlockMatrix, symmetric: bool, share: float = _STABLE) -> Preconditioner:
+def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Preconditioner:
     """A multigrid cycle for a scalar matrix.
 
     Galerkin matrices are central differences, on which an incomplete factorisation is unstable, so the
     smoother is that of the upwinded matrix. Upwinding the levels themselves would smear closed streamlines.
     """
-    if matrix.rows <= _COARSEST:
+    if matrix.data.size <= np.clip((finest or matrix.data.size) // 40, *_COARSEST):
         return Factors(matrix)
     values, mirrored = couplings(matrix, symmetric)
     stable, stable_mirrored = matrix, mirrored
     if not symmetric and skewness(values, mirrored) > _STILL:
-        if share:
-            matrix, mirrored = upwinded(matrix, mirrored, share)
+        if not finest:
+            matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
         stable, stable_mirrored = upwinded(matrix, mirrored, 1.0)
         values = stable.data.reshape(-1)
     smooth = smoother(stable, values, stable_mirrored)
     transfer = AlgebraicTransfer(matrix, mirrored)
     if not transfer.count:
         return smooth
-    return Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric, 0.0))
+    return Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric, finest or matrix.data.size))
