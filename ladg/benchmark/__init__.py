@@ -1,0 +1,1 @@
+"""The measurements behind ``make benchmark``. Each part writes one table."""

@@ -1,0 +1,46 @@
+"""What the peers share: the constant coefficients of a case, a good order of its cells, and PyAMG."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyamg
+
+from ladg.arrays import Floats, Ints
+from ladg.dg.form import SAFETY
+from ladg.problem.case import Case
+
+MOST_STEPS = 1000
+
+
+class Constants:
+    """The penalty is ``penalty * diffusion * |F| / |K|`` on the boundary, and half of that inside.
+
+    Where neighbours have equal volumes, as in a box mesh, that is ladg's default.
+    """
+
+    def __init__(self, case: Case) -> None:
+        problem = case.problem
+        values = [entry.constant for entry in (*problem.diffusion, problem.reaction, *problem.velocity)]
+        self.diffusion, self.reaction, *self.velocity = (float(value) for value in values)  # type: ignore[arg-type]
+        self.dim, self.degree = dim, degree = problem.mesh.dim, case.method.degree
+        self.symmetric = not any(self.velocity)
+        self.penalty = SAFETY * (dim + 1) * degree * (degree + dim - 1) / dim
+        self.tolerance = case.method.solver_tolerance or 1e-8
+
+
+def downwind_cells(case: Case) -> Ints:
+    """The cells sorted along the flow, so that a Gauss-Seidel sweep follows it."""
+    mesh, constants = case.problem.mesh, Constants(case)
+    direction = np.eye(mesh.dim)[-1] if constants.symmetric else np.array(constants.velocity)
+    return mesh.cells[np.argsort(mesh.points[mesh.cells].sum(axis=1) @ direction, kind="stable")]
+
+
+def amg_cycle(matrix: Any) -> Callable[[Floats], Floats]:
+    """One V-cycle of classical AMG for a SciPy CSR matrix."""
+    matrix.data[np.abs(matrix.data) < 1e-13 * np.abs(matrix.data).max()] = 0
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    matrix.indptr, matrix.indices = (a.astype(np.int32) for a in (matrix.indptr, matrix.indices))
+    hierarchy = pyamg.ruge_stuben_solver(matrix, max_coarse=500, coarse_solver="splu")
+    return hierarchy.aspreconditioner().matvec

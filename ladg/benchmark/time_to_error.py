@@ -1,0 +1,87 @@
+"""Whole time until the true error is at a target, for each scheme and marking fraction."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from math import inf, log
+from typing import Any
+
+from ladg.adapt.run import Run
+from ladg.benchmark.problems import example_case
+from ladg.benchmark.processes import Row, isolated
+
+SCHEMES = ("local", "auto", "classical")
+_MARGIN = 1.3  # a run is stopped at this multiple of its scheme's best time so far
+
+Loop = Callable[[float], Iterable[Row]]  # from a marking fraction to the rows of a history
+
+
+def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
+    for name in settings["targets"]:
+        yield from isolated(settings["threads"], our_rows, name, settings)
+    yield from isolated(settings["threads"], _ngsolve_rows, settings)
+
+
+def follow(history: Iterable[Row], target: float, limit: float) -> Row:
+    """Run until the error is at `target`, or `limit` seconds have passed.
+
+    The time is interpolated in logarithms within the last iteration, so that no run wins by
+    happening to end just below the target.
+    """
+    seconds, before, status, steps = 0.0, inf, "not reached", 0
+    row: Row = {}
+    for row in history:
+        error, start = row["error_energy"], seconds
+        seconds, steps = start + row["seconds_total"], max(steps, row["solver_steps"])
+        if error <= target:
+            status = "reached"
+            if start > 0:
+                seconds = start * (seconds / start) ** (log(before / target) / log(before / error))
+            break
+        if seconds > limit:
+            status = "stopped"
+            break
+        before = error
+    kept = {name: row.get(name) for name in ("iteration", "cells", "error_energy")}
+    return {"status": status, "seconds": seconds, **kept, "most_steps": steps}
+
+
+def sweep(loop: Loop, target: float, fractions: Iterable[float], limit: float) -> Iterator[Row]:
+    for fraction in fractions:
+        row = follow(loop(fraction), target, limit)
+        if row["status"] == "reached":
+            limit = min(limit, _MARGIN * row["seconds"])
+        yield {"target": target, "marking_fraction": fraction} | row
+
+
+def our_rows(name: str, settings: Mapping[str, Any]) -> list[Row]:
+    def loop(scheme: str, fraction: float) -> Run:
+        case = example_case(name, {"scheme": scheme, "marking_fraction": fraction}, settings["cells"])
+        return Run(case.problem, case.method, case.stop)
+
+    target, fractions, patience = settings["targets"][name], settings["fractions"], settings["patience"]
+    follow(loop("auto", fractions[0]), 3 * target, patience)  # warm up
+    return [
+        {"problem": name, "scheme": scheme} | row
+        for scheme in SCHEMES
+        for row in sweep(partial(loop, scheme), target, fractions, patience)
+    ]
+
+
+def _ngsolve_rows(settings: Mapping[str, Any]) -> list[Row]:
+    """Its solvers race at the first fraction, and the winner runs the others."""
+    from ladg.benchmark.peers.ngsolve_loop import AdaptiveLoop
+
+    rows: list[Row] = []
+    first, *others = settings["fractions"]
+    for name, target in settings["targets"].items():
+        loop = AdaptiveLoop(example_case(name, {}, settings["cells"]))
+        label, limit, best = {"problem": name, "scheme": "NGSolve"}, settings["patience"], inf
+        winner = loop.solvers[0]
+        for solver in loop.solvers:
+            (row,) = sweep(partial(loop.run, solver), target, [first], limit)
+            rows.append(label | row | {"solver": solver})
+            if row["status"] == "reached" and row["seconds"] < best:
+                winner, best, limit = solver, row["seconds"], min(limit, _MARGIN * row["seconds"])
+        found = sweep(partial(loop.run, winner), target, others, limit)
+        rows += [label | row | {"solver": winner} for row in found]
+    return rows

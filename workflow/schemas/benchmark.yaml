@@ -1,0 +1,85 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The benchmark's config.
+type: object
+additionalProperties: false
+required: [threads, tolerance, peers, scaling, local_step, time_to_error, hardware, startup]
+properties:
+  threads: {$ref: "#/$defs/count", description: The threads of every side.}
+  tolerance: {$ref: "#/$defs/positive", description: The relative residual of every Krylov solver.}
+  peers:
+    type: object
+    additionalProperties: false
+    required: [repeats, agreement, finalists, patience, give_up, problems]
+    properties:
+      repeats: {$ref: "#/$defs/count", description: Runs of ladg whose median counts.}
+      agreement: {$ref: "#/$defs/positive", description: The largest relative difference of two solutions.}
+      finalists: {$ref: "#/$defs/count", description: The solvers of a peer that go on to the next size.}
+      patience: {$ref: "#/$defs/positive", description: The most seconds for a solver.}
+      give_up: {$ref: "#/$defs/positive", description: A peer this many times slower than another stops.}
+      problems:
+        type: object
+        minProperties: 1
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [regime, race, divisions]
+          properties:
+            regime: {enum: [diffusion, convection, peclet, transport]}
+            degree: {enum: [1, 2, 3, 4]}
+            dim: {enum: [2, 3]}
+            race: {$ref: "#/$defs/count", description: The divisions at which all solvers are tried.}
+            divisions: {$ref: "#/$defs/counts"}
+  scaling:
+    type: object
+    additionalProperties: false
+    required: [regimes, divisions, repeats]
+    properties:
+      regimes:
+        type: array
+        minItems: 1
+        items: {enum: [diffusion, convection, peclet, transport, graded, rotating, jumps]}
+      divisions: {$ref: "#/$defs/counts", minItems: 2}
+      repeats: {$ref: "#/$defs/counts", description: One number for each entry of divisions.}
+  local_step:
+    type: object
+    additionalProperties: false
+    required: [divisions, share, repeats]
+    properties:
+      divisions: {$ref: "#/$defs/count"}
+      share: {$ref: "#/$defs/fraction", description: The local domain's share of the cells.}
+      repeats: {$ref: "#/$defs/count"}
+  time_to_error:
+    type: object
+    additionalProperties: false
+    required: [targets, fractions, cells, patience]
+    properties:
+      targets:
+        description: The true energy error to reach, by example.
+        type: object
+        minProperties: 1
+        propertyNames: {enum: [reaction-layer, convection-layer, l-shape, smooth, corner]}
+        additionalProperties: {$ref: "#/$defs/positive"}
+      fractions: {type: array, minItems: 1, items: {$ref: "#/$defs/fraction"}}
+      cells: {$ref: "#/$defs/count", description: The largest mesh.}
+      patience: {$ref: "#/$defs/positive", description: The most seconds for a run.}
+  hardware:
+    type: object
+    additionalProperties: false
+    required: [divisions, repeats, stream_bytes]
+    properties:
+      divisions: {$ref: "#/$defs/count"}
+      repeats: {$ref: "#/$defs/count"}
+      stream_bytes: {$ref: "#/$defs/count", description: Far more than the caches hold.}
+  startup:
+    type: object
+    additionalProperties: false
+    required: [example, repeats, cold]
+    properties:
+      example: {type: string, description: The small case.}
+      repeats: {$ref: "#/$defs/count"}
+      cold: {type: boolean, description: Whether to time a run with an empty cache of kernels.}
+$defs:
+  count: {type: integer, minimum: 1, expected: a whole number above 0}
+  counts: {type: array, minItems: 1, items: {$ref: "#/$defs/count"}}
+  positive: {type: number, exclusiveMinimum: 0, expected: a number above 0 such as 1.0e-8}
+  fraction: {type: number, exclusiveMinimum: 0, maximum: 1, expected: a number above 0 and up to 1}
