@@ -22,6 +22,7 @@ from ladg.estimate.caveats import Doubt, caveats
 from ladg.estimate.errors import Reference, update_exact_errors
 from ladg.estimate.state import State
 from ladg.estimate.sums import BlockSums
+from ladg.linalg.memory import available
 from ladg.mesh.adaptive import AdaptiveMesh, Refinement
 from ladg.mesh.bisection import refine_bisection, start_bisection
 from ladg.mesh.neighbours import with_face_layers, with_vertex_layers
@@ -105,7 +106,7 @@ class Run:
             if (
                 method.scheme == "auto"
                 and not method.subdomains
-                and goes_global(self._bounds(), len(domain), count)
+                and goes_global(self.history, len(domain), count)
             ):
                 domain = None
         domain = np.arange(count) if domain is None else domain
@@ -144,7 +145,7 @@ class Run:
 
     def _fits(self, cells: int, held: int, domain: int) -> bool:
         need = memory.needed(self.space, cells, held, domain)
-        return need < 2e7 or need < memory.available()
+        return need < 2e7 or need < available()
 
     def _bounds(self) -> Bounds:
         return Bounds(*(self.history[-1][name] for name in Bounds._fields))

@@ -1,14 +1,31 @@
-"""``scheme: auto``: whether the next step is local or global."""
+"""``scheme: auto``: whether the next step is local or global.
 
-from ladg.estimate.bound import Bounds
+A local step saves the cells outside its domain, and leaves an interface term in the bound that only a
+global step removes. To lower the bound by a share p through refinement instead takes about PRICE * p
+times the cells of the mesh: the bound falls like a root of the cells, and every later step solves them.
+"""
 
-LARGEST_DOMAIN = 0.8  # share of the cells above which a local step saves too little
-INTERFACE_SHARE = 0.25  # share of the bound above which the frozen cells hold the solution back
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+PRICE = 6.0
+LEAST_SAVING = 0.1  # share of the cells that a local step must leave out, to pay for bounding its interface
 
 
-def goes_global(bounds: Bounds, domain: int, cells: int) -> bool:
-    """`bounds` are those of the last step; the next would solve on `domain` of the `cells`."""
-    interface = bounds.eta_interface
-    if interface is None:
-        interface = bounds.eta_gamma1 + bounds.eta_gamma2
-    return domain > LARGEST_DOMAIN * cells or interface + bounds.eta_algebraic > INTERFACE_SHARE * bounds.eta
+def _interface_share(row: Mapping[str, Any]) -> float:
+    interface = row["eta_interface"]
+    if interface is None:  # the paper's Gamma terms are many times what a global step gains in the error
+        interface = (row["eta_gamma1"] + row["eta_gamma2"]) / 2
+    return float((interface + row["eta_algebraic"]) / row["eta"]) if row["eta"] else 0.0
+
+
+def goes_global(history: Sequence[Mapping[str, Any]], domain: int, cells: int) -> bool:
+    """The next step would solve on `domain` of the `cells`.
+
+    It is expected to add as much to the interface term as the last local step did. Each global step
+    since then halves that expectation, so that local steps are tried again.
+    """
+    shares = [_interface_share(row) for row in history]
+    last = max((k for k, row in enumerate(history) if row["scheme"] == "local"), default=0)
+    growth = max(shares[last] - shares[max(last - 1, 0)], 0) / 2 ** (len(history) - 1 - last)
+    return 1 - domain / cells < max(LEAST_SAVING, PRICE * (shares[-1] + growth))

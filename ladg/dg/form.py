@@ -91,5 +91,4 @@ class Form:
             number[cells] = vertices
             hanging = number[np.column_stack([loose, links[loose, OLDER], links[loose, NEWER]])]
             hanging = hanging[hanging.min(axis=1) >= 0]
-        nodes = self.nodes[0][: patch.inner] if space.degree > 1 else None
-        return CoarseSpace(vertices, count, space.lattice / space.degree, hanging, nodes)
+        return CoarseSpace(vertices, count, space.lattice / space.degree, hanging)

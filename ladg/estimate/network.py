@@ -204,7 +204,7 @@ class Network:
 
     @cached_property
     def _approximation(self) -> Approximation:
-        return Approximation(self.matrix.copy())
+        return Approximation(self.matrix)
 
     def friedrichs(self) -> float:
         """F with ||v|| <= F |||v||| for every v that vanishes on the Dirichlet boundary."""

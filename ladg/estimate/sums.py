@@ -95,7 +95,8 @@ def _sum_blocks(
             total[_COUNT - 1] += faces[at.ERROR_JUMP] ** 2
             total[_COUNT + 4] = max(total[_COUNT + 4], constants[cell, at.DIAMETER])
             if sharp:
-                indicator[cell] = np.sqrt(term[16] ** 2 + (term[19] + friedrichs * term[10]) ** 2)
+                rest = term[19] - faces[at.JUMP] + friedrichs * term[10]  # refining does not cure a flux jump
+                indicator[cell] = np.sqrt(term[16] ** 2 + rest**2)
             else:  # eta_M, equation 3.5
                 indicator[cell] = (
                     term[16] + term[17] + term[6] + term[7] + reach * (term[10] + term[11] + term[12])

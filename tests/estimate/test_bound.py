@@ -124,7 +124,7 @@ def test_a_failed_assumption_is_named(keys, reason):
 
 
 def test_errors_against_a_reference_match_those_against_the_exact_solution():
-    keys = {"mesh": box(4), "source": f"2*pi^2*{SINES}"}
+    keys = {"mesh": box(4), "source": f"2*pi^2*{SINES}", "boundary": [{"where": "x > -1", "dirichlet": 0}]}
     reference = finished(3, method={"degree": 3, "marking_fraction": 1}, **keys).solution()
     for refinement in "bisection", "red":  # only the first is nested with the reference
         run = start(reference=reference, method={"refinement": refinement}, stop={"iterations": 4}, **keys)
