@@ -68,3 +68,8 @@ def test_the_manual_names_every_key_and_its_cases_load(tmp_path):
     for block in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL):
         path.write_text(block)
         load_case(path)
+
+
+def test_the_manual_lists_the_examples():
+    page = (DOCS / "examples.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `([\w-]+)` \|", page, re.MULTILINE)) == examples.names()

@@ -10,4 +10,4 @@ velocity: [-1, -1]
 reaction: 1
 exact: exp(-sqrt(kappa * (x^2 + y^2))) * along_x * along_y
 method: {scheme: auto}
-stop: {tolerance: 0.01}
+stop: {tolerance: 0.02}

@@ -14,4 +14,4 @@ parameters:
   m4: cos((pi/2 - rho)*g) * cos((theta - 3*pi/2 - s)*g)
 diffusion: where(x*y > 0, 161.4476387975881, 1)
 exact: r^g * where(y > 0, where(x > 0, m1, m2), where(x < 0, m3, m4))
-stop: {tolerance: 0.2}
+stop: {tolerance: 0.3}

@@ -5,4 +5,4 @@ parameters:
   r: sqrt(x^2 + y^2)
   theta: pi - atan2(y, -x)   # from 0 to 2 pi, so that its jump is outside the domain
 exact: r^(2/3) * sin(2*theta/3)
-stop: {tolerance: 0.01}
+stop: {tolerance: 0.02}

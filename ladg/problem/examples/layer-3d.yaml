@@ -6,4 +6,4 @@ diffusion: eps
 velocity: [1, 0, 0]
 reaction: 1
 exact: x * (1 - exp((x - 1)/eps)) * sin(pi*y) * sin(pi*z)
-stop: {tolerance: 0.1}
+stop: {tolerance: 0.15}

@@ -8,4 +8,4 @@ boundary:
   - {group: hole, dirichlet: 100}     # the temperature u
   - {group: cooled, dirichlet: 20}
   - {group: insulated, neumann: 0}    # A grad u . n, with n outward
-stop: {tolerance: 5}                  # on the error in the energy norm
+stop: {tolerance: 20}                 # on the error in the energy norm

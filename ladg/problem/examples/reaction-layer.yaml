@@ -9,4 +9,4 @@ parameters:
 diffusion: eps
 reaction: 1
 exact: exp(x + y) * along_x * along_y
-stop: {tolerance: 0.05}
+stop: {tolerance: 0.1}

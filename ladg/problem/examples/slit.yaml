@@ -5,4 +5,4 @@ parameters:
   r: sqrt(x^2 + y^2)
   theta: pi - atan2(y, -x)   # 0 above the slit, 2 pi below it
 exact: sqrt(r) * sin(theta/2)
-stop: {tolerance: 0.02}
+stop: {tolerance: 0.03}

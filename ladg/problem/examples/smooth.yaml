@@ -10,4 +10,4 @@ reaction: 0
 exact: cos(pi*x/2) * cos(pi*y/2)
 method:
   degree: 1                # a higher degree pays off on smooth solutions
-stop: {tolerance: 0.02}    # on the error in the energy norm
+stop: {tolerance: 0.05}    # on the error in the energy norm
