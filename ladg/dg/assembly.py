@@ -1,4 +1,4 @@
-"""The matrix and the load of the SWIP form (paper, equation 2.5) on a local domain."""
+"""The matrix and the load of the SWIP form (paper, section 2.1) on a local domain."""
 
 import numpy as np
 

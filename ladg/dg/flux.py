@@ -1,4 +1,4 @@
-"""The numerical flux of the SWIP form (paper, equations 2.5 and 4.3).
+"""The numerical flux of the SWIP form (paper, sections 2.1 and 4.1).
 
 Assembly and flux reconstruction both take it from here, so local conservation holds by construction.
 """

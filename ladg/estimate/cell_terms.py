@@ -1,4 +1,4 @@
-"""The indicators that depend on one cell alone (paper, equations 3.4a to 3.4f)."""
+"""The indicators that depend on one cell alone (paper, section 3.1)."""
 
 import numpy as np
 

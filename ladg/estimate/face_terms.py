@@ -1,4 +1,4 @@
-"""The indicators that sum over a cell's faces: upwinding and flux jumps (paper, equations 3.4g to 3.4j).
+"""The indicators that sum over a cell's faces: upwinding and flux jumps (paper, section 3.1).
 
 Where the big cell at a hanging node was solved with the small face in place, its flux is the
 projection of the small faces' fluxes. The big cell then bears the whole jump: its zero-mean part

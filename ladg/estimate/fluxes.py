@@ -1,4 +1,4 @@
-"""The diffusive and convective flux reconstructions t and q (paper, equation 4.3).
+"""The diffusive and convective flux reconstructions t and q (paper, section 4.1).
 
 The moments of a side with hanging nodes are summed over its small faces.
 """

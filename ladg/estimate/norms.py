@@ -58,7 +58,7 @@ def _flux_by_parts(
     fields: Fields,
     work: Floats,
 ) -> float:
-    """eta_DF^2 (paper, equation 3.4c) for an A that is constant on the cell. `work` is (q + d * d,)."""
+    """eta_DF^2 (paper, section 3.1) for an A that is constant on the cell. `work` is (q + d * d,)."""
     dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
     traces, gradients, row = skeleton.tables, skeleton.geometry.gradients, fields.rows[cell]
     volume, count, modes = skeleton.geometry.volume[cell], len(tables.weights), traces.modes.shape[2]

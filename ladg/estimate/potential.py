@@ -1,4 +1,4 @@
-"""The Oswald potential s (paper, equations 4.7 and 4.8), with hanging nodes to any depth."""
+"""The Oswald potential s (paper, section 4.1), with hanging nodes to any depth."""
 
 import numpy as np
 

@@ -97,7 +97,7 @@ def _sum_blocks(
             if sharp:
                 rest = term[19] - faces[at.JUMP] + friedrichs * term[10]  # refining does not cure a flux jump
                 indicator[cell] = np.sqrt(term[16] ** 2 + rest**2)
-            else:  # eta_M, equation 3.5
+            else:  # eta_M of section 3.1
                 indicator[cell] = (
                     term[16] + term[17] + term[6] + term[7] + reach * (term[10] + term[11] + term[12])
                 )
