@@ -69,7 +69,7 @@ def _time_to_error(table: pd.DataFrame) -> Figure:
         title = f"{problem}, error {runs['target'].iloc[0]:g}"
         ax = figure.add_subplot(1, len(groups), place + 1, title=title, xlabel="marking fraction")
         for scheme, rows in runs.groupby("scheme", sort=False):
-            look = {
+            look: dict[str, Any] = {
                 "color": SCHEME_COLOURS.get(scheme, COLOURS[3]),
                 "marker": SCHEME_MARKERS.get(scheme, "D"),
             }

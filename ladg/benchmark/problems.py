@@ -19,7 +19,7 @@ SOURCE = "1 + exp(x) * cos(5*y)"  # no polynomial, so that the bound has to inte
 def regime_case(regime: str, divisions: int, tolerance: float, degree: int = 1, dim: int = 2) -> Case:
     """One global iteration with the default method, on the unit square or cube with u = 0 around it."""
     flow = {"velocity": list(FLOW[:dim]), "reaction": 1}
-    keys: dict[str, Any] = {
+    regimes: dict[str, dict[str, Any]] = {
         "diffusion": {},
         "convection": flow,
         "peclet": flow | {"diffusion": hypot(*FLOW[:dim]) / (2 * divisions)},
@@ -27,7 +27,8 @@ def regime_case(regime: str, divisions: int, tolerance: float, degree: int = 1, 
         "graded": flow,
         "rotating": {"velocity": ["1 - 2*y", "2*x - 1", 0][:dim], "diffusion": 1e-4, "reaction": 0.1},
         "jumps": {"diffusion": "where((abs(x - 0.5) < 0.25) == (abs(y - 0.5) < 0.25), 1e6, 1)"},
-    }[regime]
+    }
+    keys = regimes[regime]
     mesh = box_mesh([0.0] * dim, [1.0] * dim, divisions)
     if regime == "graded":  # cells keep their shapes, and shrink with the distance to the centre
         offset = 2 * mesh.points - 1

@@ -20,7 +20,7 @@ _GRACE = 0.2  # seconds to start a process and to check its solution
 
 
 def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
-    threads, trials = settings["threads"], []
+    threads, trials = settings["threads"], list[Row]()
     for name, entry in settings["problems"].items():
         for divisions in (entry["race"], *entry["divisions"]):
             problem = {key: entry[key] for key in ("regime", "degree", "dim") if key in entry}
@@ -51,7 +51,7 @@ def _peer_rows(peer: str, trials: list[Row], settings: Mapping[str, Any]) -> tup
             solvers, behind = small.solvers(), False
             small.solve(solvers[0])
         if behind or not solvers:
-            found = [{"status": "not run"}]
+            found: list[Row] = [{"status": "not run"}]
         else:
             found = forked(None, _trial_rows, system, trial, solvers, settings)
         rows += [label | row for row in found]

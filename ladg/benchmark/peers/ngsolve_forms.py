@@ -16,7 +16,7 @@ from ladg.mesh.mesh import Mesh
 
 ng.ngsglobals.msg_level = 0
 
-_OPERATIONS = {
+_OPERATIONS: dict[str, Any] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,

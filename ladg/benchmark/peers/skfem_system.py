@@ -71,7 +71,7 @@ class System:
         def boundary(u: Any, v: Any, _: Any) -> Floats:
             return (outer * u - flux[id(u)]) * v - u * flux[id(v)]
 
-        self.matrix = sum(
+        self.matrix: Any = sum(
             skfem.asm(skfem.BilinearForm(form, nthreads=thread_count()), *bases)
             for form, *bases in [(volume, basis), (interior, sides, sides), (boundary, outside)]
         )
