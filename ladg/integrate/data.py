@@ -100,7 +100,13 @@ class Data:
         probe = towards(points, self.inside[cells, None]) if sided and self.inside is not None else None
         variables = {name: values[cells, None] for name, values in self.variables.items()}
         values = evaluate(self.exprs, points, regions=self.regions[cells, None], probe=probe, **variables)
-        if check and not np.isfinite(values).all():
+        if not check or np.isfinite(values).all():
+            return values
+        if self.inside is not None:  # a removable singularity on a face, such as that of x log(x)
+            nearby = towards(points, self.inside[cells, None])
+            limits = evaluate(self.exprs, nearby, regions=self.regions[cells, None], **variables)
+            values = np.where(np.isnan(values), limits, values)
+        if not np.isfinite(values).all():
             _, cell, point = np.argwhere(~np.isfinite(values))[0]
             place = ", ".join(f"{x:.6g}" for x in points[cell, point])
             raise InputError(f"the data is not a finite number at ({place})")

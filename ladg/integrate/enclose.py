@@ -16,7 +16,7 @@ from ladg.integrate.rules import gauss_rule
 from ladg.integrate.series import bound_series
 
 _BATCH = 8192
-_ROUNDS, _BOXES_PER_CELL, _MOST_BOXES = 40, 256, 200_000
+_ROUNDS, _BOXES_PER_CELL, _MOST_BOXES = 64, 256, 200_000
 _CLOSE = 0.25  # a bound within this share of the samples is not worth improving
 
 
@@ -74,6 +74,7 @@ def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
         np.full(len(cells), -np.inf),
         np.full(len(cells), np.inf),
     )
+    rounding = np.zeros(len(cells))
     for round_ in range(_ROUNDS):
         bounds, owners = bound_boxes(data, cones, boxes, [1]), cones.cells[boxes.cones]
         low, high = bounds.lower[:, 0], bounds.upper[:, 0]
@@ -87,7 +88,9 @@ def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
                 low[usable] = np.maximum(low[usable], ends[usable].min(axis=1) - bounds.means[usable, 0, 0])
             centres = corners.mean(axis=1, keepdims=True)
             np.fmin.at(seen, owners, data.sample(owners, centres, check=False)[0, :, 0])
-            again = low < seen[owners] - _CLOSE * np.abs(seen[owners])
+            if round_ == 0:
+                np.maximum.at(rounding, owners, 1e-16 * np.nan_to_num(high - low, posinf=0))
+            again = low < seen[owners] - _CLOSE * np.abs(seen[owners]) - rounding[owners]
         again &= (bounds.ratios[:, 0] > 0) & (round_ < _ROUNDS - 1)
         most = min(_BOXES_PER_CELL, 2 + _MOST_BOXES // max(1, len(np.unique(owners[again]))))
         again &= np.bincount(owners, again)[owners] < most

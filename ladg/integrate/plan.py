@@ -93,7 +93,11 @@ def make_plan(goal: Goal) -> Plan:
     data = goal.data
     shape = len(data), len(data.exprs)
     plan = Plan(
-        np.zeros(len(data), np.int8), *np.zeros((2, *shape)), np.full(len(data), data.opaque), np.zeros(0)
+        np.zeros(len(data), np.int8),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.full(len(data), data.opaque),
+        np.zeros(0),
     )
     if not data.opaque and data.tape.degree <= goal.degree + 1:  # Gauss interpolation is exact
         plan.counts[:], plan.budget = max(data.tape.degree, goal.degree) + 1, np.zeros(shape[1])

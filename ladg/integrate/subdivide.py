@@ -92,7 +92,7 @@ class _Subdivision:
         order = rows[free][np.argsort(urgency[free], kind="stable")]
         marked = order[np.cumsum(urgency[order]) > 0.4]
         # Leave the lesser ones for later, so that the work is well spent if it is capped.
-        leading = np.count_nonzero(urgency[marked] >= urgency[marked[-1]] / 100)
+        leading = int((urgency[marked] >= urgency[marked[-1]] / 100).sum())
         marked = marked[-max(leading, len(marked) // 4, _FEW) :]
         room = self.capacity - len(scores)
         marked = marked[max(0, len(marked) - (room // 3 if room > self.capacity // 8 else 0)) :]
@@ -108,7 +108,7 @@ class _Subdivision:
         self.bounds = self.bounds[kept].joined(bound_boxes(self.data, self.cones, children, self.goal.counts))
 
     def finish(self, allowed: Floats, budget: Floats) -> Subdivided:
-        """Give each box the cheapest rule that hardly adds to the error; estimate where no bound is of use."""
+        """Give each box the cheapest rule that hardly adds to the error. Estimate where bounds fail."""
         counts = self.goal.counts
         best = self.scores()
         slack = np.maximum(allowed - best.sum(axis=0), 0.0) / len(best)

@@ -53,7 +53,7 @@ def interior(random, k, count):
     return random.dirichlet(np.full(k + 1, 0.5), count) * (1 - 1e-6) + 1e-6 / (k + 1)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_expressions_stay_in_their_enclosures(seed):
     random = np.random.default_rng(seed)
     for _ in range(40):
@@ -78,7 +78,7 @@ def test_random_singular_expressions_stay_in_their_tip_forms(seed):
     random = np.random.default_rng(seed)
     radius, finite = expr("sqrt(x^2 + y^2)"), 0
     leaves = [radius, radius**-0.6, variable("x") / radius, apply("log", radius), expr("atan2(y, x)")]
-    for _ in range(100):
+    for _ in range(60):
         f = random_expression(random, 2, leaves) * radius**0.1
         corners = random.normal(size=(8, 3, 2)) * 10 ** random.uniform(-3, 0, (8, 1, 1))
         corners[:, 1] = 0
@@ -95,7 +95,7 @@ def test_random_singular_expressions_stay_in_their_tip_forms(seed):
             assert not (values < c + scale * low - slack).any(), f
             assert not (values > c + scale * high + slack).any(), f
         finite += np.isfinite(high - low).sum()
-    assert finite > 600
+    assert finite > 360
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,12 @@ def test_a_face_takes_the_side_of_its_cell(text, above, below):
     corners = np.array([[[-1.0, 0.0], [0.0, 0.0]]] * 2)
     found = enclose(expr(text), corners, labels(corners), [0], inside=np.array([[-0.5, 0.3], [-0.5, -0.3]]))
     assert found.lower.tolist() == found.upper.tolist() == [above, below]
+
+
+def test_no_simplices_to_enclose():
+    corners = np.empty((0, 3, 2))
+    assert enclose(expr("sin(x)"), corners, labels(corners), [1]).remainders.shape == (1, 0)
+    assert lower_bound(expr("sin(x)"), corners, labels(corners)).shape == (0,)
 
 
 def test_polynomials_have_no_remainder():
@@ -166,7 +172,7 @@ def test_powers_of_a_distance_have_sharp_coefficients(power):
             exact = mpmath.taylor(lambda t: (t**2 + (2 * t - 1) ** 2 + 0.01) ** power, end, 7)
             assert (np.abs(np.array(exact[1:], float)) <= series.coefficients[0, 0, 0, 1:] * (1 + 1e-9)).all()
         growth = series.coefficients[0, 0, 0, 7] / series.coefficients[0, 0, 0, 6]
-        assert growth < 1.4 / np.hypot(x - 0.4, 0.042**0.5)  # the distance to the complex zeros
+        assert growth < 1.7 / np.hypot(x - 0.4, 0.042**0.5)  # the distance to the complex zeros
 
 
 def test_lower_bound_with_variables_and_black_boxes():

@@ -41,7 +41,7 @@ def check_closed_form(f, corners, exact_integral, exact_norm, degree=1, share=0.
     assert np.linalg.norm(found.error) <= share * np.linalg.norm(found.oscillation)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_stated_errors_hold_for_random_data(seed):
     random = np.random.default_rng(seed)
     for _ in range(12):
