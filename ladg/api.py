@@ -192,7 +192,7 @@ def _resume(case: Case, reference: Solution | None, folder: Folder) -> Run:
     state = folder.state()
     try:
         return Run(case.problem, case.method, case.stop, reference, state)
-    except KeyError as error:
+    except (KeyError, TypeError) as error:
         raise folder.cannot_continue("another version of ladg wrote its checkpoint") from error
 
 

@@ -1,3 +1,4 @@
+import pickle
 import re
 import shlex
 from pathlib import Path
@@ -35,14 +36,14 @@ def test_public_names():
 
 
 def test_steps_stay_as_they_were_yielded(result):
-    steps, values = [], []
+    steps, copies = [], []
     for step in ladg.iterate(ladg.make_case(**CASE)):
         steps.append(step)
-        values.append(step.solution.values.copy())
+        copies.append(pickle.dumps(step.solution))
     assert [len(step.history) for step in steps] == [1, 2, 3]
     assert [step.status for step in steps] == ["running", "running", "completed"]
     assert [step.eta for step in steps] == list(result.history["eta"])
-    assert all(np.array_equal(step.solution.values, copy) for step, copy in zip(steps, values, strict=True))
+    assert [pickle.dumps(step.solution) for step in steps] == copies
 
 
 def test_evaluation_keeps_the_shape_of_the_points():

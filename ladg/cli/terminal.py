@@ -12,7 +12,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 def _write(stream: TextIO, text: str) -> None:
     text = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
-    encoding = getattr(stream, "encoding", None) or "utf-8"
+    encoding = getattr(getattr(stream, "rich_proxied_file", stream), "encoding", None) or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
     except BrokenPipeError:

@@ -34,7 +34,7 @@ def plot_result(result: Result, what: str, ax: Axes | None, place: tuple[float |
     elif what == "domains":
         shown = [k for k in words.local_iterations(result) if k <= RECORDED_DOMAINS][-4:]
         if handles := draw.draw_domains(ax, solution, shown, normal=normal, level=level):
-            ax.legend(handles=handles)
+            ax.legend(handles=handles, frameon=True)
     else:
         paint = draw.draw_solution if what == "solution" else draw.draw_indicator
         ax.figure.colorbar(paint(ax, solution, normal=normal, level=level), ax=ax, label=what)

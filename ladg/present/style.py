@@ -19,7 +19,7 @@ WIDTH = 6.4  # of a full-width figure, in inches
 _RAMPS = {
     "field": "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725",
     "heat": "#fdf3d0 #fbd27c #f59e42 #de5f32 #a82a3f #5e1a4a #1d1033",
-    "domains": "#b5d9ee #56b4e9 #0072b2 #08304f",
+    "domains": "#bcdcf0 #72bbe6 #2b8fcb #075a92",
 }
 
 RC: dict[str, Any] = {
