@@ -22,7 +22,6 @@ class CoarseSpace:
     count: int  # above every vertex number
     interpolation: Floats  # (nodes, dim + 1): a cell's coefficients from its vertex values
     hanging: Ints  # (h, 3) int32: a vertex and the two lower-numbered ones whose mean it takes
-    nodes: Ints | None = None  # (cells, nodes) int32: continuous Lagrange nodes of full degree
 
 
 class VertexTransfer:
@@ -50,6 +49,7 @@ class VertexTransfer:
         self._rows, self._values = matrix.rows, np.empty(count)
         self._ties = None
         if len(space.hanging):
+            some_label[split] = -1
             ties, free = _ties(faces, vertices, labels, some_label, space.hanging, count)
             self._ties = ties, transposed(ties, free)
             self.matrix = galerkin(self._ties[1], self.matrix, ties)
@@ -67,15 +67,14 @@ class VertexTransfer:
 def _ties(
     faces: tuple[Ints, ...], vertices: Ints, labels: Ints, some_label: Ints, hanging: Ints, count: int
 ) -> tuple[BlockMatrix, int]:
-    """The map from the free labels to all, and their number. A vertex with an end in no cell is free."""
+    """The map from the free labels to all, and their number. A label that lacks an end is free."""
     from scipy.sparse import csr_array
 
-    hanging = hanging[(some_label[hanging] >= 0).all(axis=1)]
     vertex_ends = np.full((len(some_label), 2), -1, np.int32)
     vertex_ends[hanging[:, 0]] = hanging[:, 1:]
     ends = np.full((count, 2), -1, np.int32)
     _find_ends(*faces, vertices, labels, some_label, vertex_ends, ends)
-    tied = ends[:, 0] >= 0
+    tied = (ends >= 0).all(axis=1)
     ends[~tied] = np.flatnonzero(~tied)[:, None]
     ties = csr_array((np.full(2 * count, 0.5), ends.ravel(), np.arange(0, 2 * count + 1, 2)), (count, count))
     ties.sum_duplicates()
@@ -182,7 +181,7 @@ def _find_ends(
     vertex_ends: Ints,
     ends: Ints,
 ) -> None:
-    """The labels of each hanging label's ends. Of a split end, take the one in or beside the same cell."""
+    """The labels of each hanging label's ends. Of a split end, only one in or beside the cell will do."""
     for i in range(len(vertices)):
         for a in range(vertices.shape[1]):
             for side in range(2 if vertex_ends[vertices[i, a], 0] >= 0 else 0):

@@ -5,7 +5,7 @@ Matrices here have the diagonal first in each row; `mirrored` holds entry (j, i)
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import in_chunks, kernel
 from ladg.linalg.matrix import BlockMatrix
 from ladg.linalg.products import galerkin, product, scalar_rows, transposed
@@ -27,7 +27,7 @@ class AlgebraicTransfer:
         weights = np.empty_like(values)
         in_chunks(_weigh, matrix.rows, indptr, values, mirrored, weights, chunk=_CHUNK)
         numbers = np.full(matrix.rows, -1, np.int32)
-        self.count = _select(indptr, indices, weights, numbers)
+        self.count = _select(indptr, indices, weights, np.zeros(matrix.rows, np.bool_), numbers)
         if not 0 < self.count < 0.8 * matrix.rows:
             self.count = 0
             return
@@ -103,8 +103,13 @@ def _weigh(start: int, stop: int, indptr: Ints, values: Floats, mirrored: Floats
 
 
 @kernel
-def _select(indptr: Ints, indices: Ints, weights: Floats, numbers: Ints) -> int:
-    """Number each row that has strong neighbours, but none that is numbered yet."""
+def _select(indptr: Ints, indices: Ints, weights: Floats, needed: Bools, numbers: Ints) -> int:
+    """Number each row that has strong neighbours, but none that is numbered yet.
+
+    A row that no other one needs, as beside a region of high diffusion, just follows its neighbours.
+    """
+    for k in range(len(weights)):
+        needed[np.uint32(indices[k])] |= weights[k] > 0
     count = 0
     for i in range(len(numbers)):
         connected = covered = False
@@ -112,7 +117,7 @@ def _select(indptr: Ints, indices: Ints, weights: Floats, numbers: Ints) -> int:
             k = np.uint64(s)
             connected |= weights[k] > 0
             covered |= (weights[k] > 0) & (numbers[np.uint32(indices[k])] >= 0)
-        if connected and not covered:
+        if needed[i] and connected and not covered:
             numbers[i] = count
             count += 1
     return count

@@ -9,12 +9,12 @@ from ladg.linalg.coarsening import AlgebraicTransfer, upwinded
 from ladg.linalg.direct import Factors
 from ladg.linalg.incomplete import IncompleteLU
 from ladg.linalg.krylov import Preconditioner
-from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.matrix import SMALL, BlockMatrix
 from ladg.linalg.ordering import couplings, downwind, skewness
 
 _COARSEST = 12_000, 60_000  # entries that are factorised: a fortieth of the finest level, within these
 _STILL = 0.003  # skewness below which the order of the rows does not matter
-_SWEPT = 0.2  # skewness above which one sweep through all rows beats parallel sweeps through parts
+SWEPT = 0.2  # skewness above which one sweep through all rows beats parallel sweeps through parts
 _PART = 1 << 18  # the fewest matrix entries in a part
 _STABLE = 0.1  # upwinding that keeps the vertex matrix stable; it starts at a mesh Peclet number of 10
 
@@ -34,16 +34,28 @@ class Level:
     """
 
     def __init__(
-        self, matrix: BlockMatrix, smoother: IncompleteLU, transfer: Transfer, coarser: Preconditioner
+        self,
+        matrix: BlockMatrix,
+        smoother: IncompleteLU,
+        transfer: Transfer,
+        coarser: Preconditioner,
+        twice: bool = False,
     ) -> None:
         self._matrix, self._smoother, self._transfer, self._coarser = matrix, smoother, transfer, coarser
         self._defect = np.empty(matrix.unknowns)
+        self._first = np.empty(matrix.unknowns) if twice else None
         self._restricted, self._correction = np.empty((2, transfer.matrix.rows))
 
     def __call__(self, residual: Floats, out: Floats) -> None:
-        self._transfer.restrict(residual, self._restricted)
+        defect = residual
+        if self._first is not None:
+            self._smoother(residual, self._first)
+            defect = self._matrix.multiply(self._first, self._defect, residual, -1.0)
+        self._transfer.restrict(defect, self._restricted)
         self._coarser(self._restricted, self._correction)
         self._transfer.prolong(self._correction, out)
+        if self._first is not None:
+            out += self._first
         self._smoother.correct(self._matrix.multiply(out, self._defect, residual, -1.0), out)
 
 
@@ -51,11 +63,13 @@ def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats, careful: bool 
     """Incomplete LU, downwind. The parts depend on the matrix alone, never on the number of threads."""
     skew = 0.0 if mirrored is sums else skewness(sums, mirrored)
     parts = 1
-    while not careful and skew < _SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
+    while not careful and skew < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
         parts *= 2
     bounds = np.arange(parts + 1) * matrix.rows // parts
     order = downwind(matrix, sums, mirrored, bounds) if skew > _STILL else None
-    return IncompleteLU(matrix, order, bounds, precision=np.float64 if careful else np.float32)
+    # On a coarse level a pivot may be the small remainder of a whole region of high diffusion.
+    double = careful or matrix.data.shape[1] == 1
+    return IncompleteLU(matrix, order, bounds, np.float64 if double else np.float32)
 
 
 def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Preconditioner:
@@ -76,5 +90,5 @@ def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Precondi
     smooth = smoother(stable, values, stable_mirrored)
     transfer = AlgebraicTransfer(matrix, mirrored)
     if not transfer.count:
-        return smooth
+        return Factors(matrix) if finest and matrix.rows <= SMALL else smooth
     return Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric, finest or matrix.data.size))

@@ -13,8 +13,8 @@ from ladg.linalg.direct import Factors, check_fit, fill
 from ladg.linalg.incomplete import IncompleteLU
 from ladg.linalg.krylov import ConjugateGradients, Gmres
 from ladg.linalg.matrix import SMALL, BlockMatrix
-from ladg.linalg.multigrid import Level, algebraic, smoother
-from ladg.linalg.ordering import couplings
+from ladg.linalg.multigrid import SWEPT, Level, algebraic, smoother
+from ladg.linalg.ordering import couplings, skewness
 from ladg.linalg.stopping import Progress, Run
 
 Attempt = tuple[str, Callable[[], Run], int]  # a solver's name, its setup and its budget of steps
@@ -55,8 +55,10 @@ def solve(
     with np.errstate(all="ignore"):
         for name, prepare, budget in _attempts(progress, method, symmetric, coarse):
             try:
-                progress.converge(prepare(), budget, exact=name == "direct")
-            except SolveError as error:
+                progress.converge(prepare(), budget)
+            except (SolveError, np.linalg.LinAlgError) as error:
+                if not np.isfinite(matrix.data.sum()):
+                    raise SolveError("the linear system holds numbers that are not finite") from error
                 failures.append(f"{name}: {error}")
             else:
                 return Solved(progress.x.reshape(rhs.shape), progress.steps, name)
@@ -88,17 +90,21 @@ def _tuned(
     if coarse is None:
         yield "gmres+ilu", alone, 3 * patience
         return
-    if _left_by(smooth, matrix) < (0.9 if symmetric else 0.99):
+    flowing = skewness(sums, mirrored) > SWEPT
+    reacting = sums.sum() > 0.05 * sums[matrix.indptr[:-1]].sum()
+    if (flowing or reacting) and _left_by(smooth, matrix) < (0.9 if symmetric else 0.99):
         yield "gmres+ilu", alone, 30
     transfer = VertexTransfer(matrix, coarse, sums, mirrored)
 
     def multigrid() -> Run:
-        return Gmres(matrix, Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric)), weights)
+        return Gmres(
+            matrix, Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric), flowing), weights
+        )
 
     def two_level() -> Run:
         check_fit(transfer.matrix, dim)
         careful = smoother(matrix, sums, mirrored, careful=True)
-        return Gmres(matrix, Level(matrix, careful, transfer, Factors(transfer.matrix)), weights)
+        return Gmres(matrix, Level(matrix, careful, transfer, Factors(transfer.matrix), flowing), weights)
 
     yield "gmres+multigrid", multigrid, patience
     yield "gmres+two-level", two_level, patience

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ladg.arrays import Floats
+from ladg.compiled import in_chunks
 from ladg.errors import SolveError
 from ladg.linalg.matrix import BlockMatrix
 
@@ -15,7 +16,7 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 class Progress:
-    """The best solution so far. Norms are weighted by the inverse root of the matrix's diagonal."""
+    """The solution so far. Norms are weighted by the inverse root of the matrix's diagonal."""
 
     def __init__(
         self,
@@ -26,61 +27,68 @@ class Progress:
         excess: Callable[[Floats], float] | None,
     ) -> None:
         self.matrix, self.weights, self.steps = matrix, matrix.weights(), 0
-        self._rhs, self._excess = rhs, excess
+        self._rhs, self._tolerance, self._excess = rhs, tolerance, excess
         self._residual = np.empty_like(rhs)
-        self._scale = self._norm(rhs)
+        self._scale, self._scale_in_values, _ = self._measure(rhs, rhs)
         if not (math.isfinite(self._scale) and self.weights.min() > 0):
             raise SolveError("the linear system holds numbers that are not finite")
-        self._goal = tolerance * self._scale
-        self.x = np.zeros_like(rhs) if start is None or self._scale == 0 else start.copy()
-        self._zero = start is None
+        self._zero = start is None or self._scale == 0
+        self.x = np.zeros_like(rhs) if self._zero else np.array(start)
 
-    def converge(self, run: Run, budget: int, exact: bool = False) -> None:
-        """Repeat `run`. Raises SolveError once its pace shows that `budget` steps will not do.
-
-        An `exact` run is a direct solver, which is not worth stopping short of.
-        """
-        if not (norm := self._update()) < 1e8 * self._scale:  # left by a solver that diverged
+    def converge(self, run: Run, budget: int) -> None:
+        """Repeat `run`, at least once. Raises SolveError when its pace shows that `budget` steps will not do."""
+        if self._scale == 0:
+            return
+        norm, goal, floor = self._update()
+        if not norm < 1e8 * self._scale:  # left by a solver that diverged
             self.x[:] = 0
-            norm = self._update()
-        target, spent, stalls = self._goal, 0, 0
-        asked = math.inf  # the norm at which `excess` is worth asking again
-        while norm > self._goal or (exact and not spent):
-            floor = self._floor()
-            if norm <= floor and (norm <= 0.2 * floor or stalls) and (spent or not exact):
-                if floor > 0.01 * self._scale:
-                    raise SolveError("the matrix is singular")
-                return
-            if self._excess is not None and norm <= asked and (spent or not exact):
-                if (excess := self._excess(self._residual.reshape(self.matrix.rows, -1))) <= 1 and spent:
-                    return
-                asked = norm / max(excess, 1.0) if math.isfinite(excess) else 1e-3 * norm
-                target = max(self._goal, 0.4 * asked)
-            if stalls > 2 or spent >= budget:
-                raise SolveError(f"the relative residual stalled at {norm / self._scale:.1e}")
-            aim = max(0.9 * target, 0.05 * floor, 1e-13 * norm)
-            steps = run(self.x, self._residual, aim, budget - spent)
+            norm, goal, floor = self._update()
+        enough, spent, stalls = self._enough(norm), 0, 0
+        while spent < budget and stalls < 3:
+            target = min(max(0.8 * goal, 0.4 * enough, 0.05 * floor, 1e-13 * norm), 0.4 * norm)
+            steps = run(self.x, self._residual, target, budget - spent)
             self._zero, self.steps, spent = False, self.steps + steps, spent + max(steps, 1)
-            before, norm = norm, self._update()
+            before, (norm, goal, floor) = norm, self._update()
             if not math.isfinite(norm):
                 raise SolveError("the iteration broke down")
-            gain = math.log(max(before, 1e-300) / max(norm, 1e-300))
-            left = math.log(max(norm, 1e-300) / max(target, floor, 1e-300))
-            if gain < 0.7 and (steps < 10 or norm <= floor) or gain * (budget - spent) < left * steps:
-                stalls += 1
+            if floor > 0.01 * self._scale and norm <= floor:
+                raise SolveError("the matrix is singular")
+            if norm <= max(goal, 0.2 * floor if norm < 0.5 * before else floor):
+                return
+            if norm <= enough and norm <= (enough := self._enough(norm)):
+                return
+            pace = math.log(max(before / norm, 1.0)) / max(steps, 1)
+            stalls += pace * (budget - spent) < math.log(norm / max(goal, enough, floor))
+        raise SolveError(f"the relative residual stalled at {norm / self._scale:.1e}")
 
-    def _update(self) -> float:
+    def _enough(self, norm: float) -> float:
+        """The norm at which `excess` would be 1, if it fell in proportion."""
+        if self._excess is None:
+            return 0.0
+        excess = self._excess(self._residual.reshape(self.matrix.rows, -1))
+        return norm / max(excess, 0.5) if math.isfinite(excess) else 1e-3 * norm
+
+    def _update(self) -> tuple[float, float, float]:
+        """Compute the true residual. Returns its norm, the norm to reach, and what rounding alone gives."""
         if self._zero:
             self._residual[:] = self._rhs
-            return self._scale
-        return self._norm(self.matrix.residual(self._rhs, self.x, self._residual))
+            return self._scale, self._tolerance * self._scale, 0.0
+        self.matrix.residual(self._rhs, self.x, self._residual)
+        norm, in_values, solution = self._measure(self._residual, self.x)
+        # Rows of a large coefficient would hide the others, so the residual divided by the diagonal,
+        # which is in the units of the solution, has to meet the tolerance too.
+        scale = min(self._scale, norm * self._scale_in_values / in_values) if in_values else self._scale
+        return norm, self._tolerance * scale, _ROUNDING * math.sqrt(self.matrix.data.shape[1]) * solution
 
-    def _norm(self, vector: Floats) -> float:
-        return math.sqrt(np.einsum("i,i,i,i", vector, self.weights, vector, self.weights))
+    def _measure(self, residual: Floats, x: Floats) -> list[float]:
+        """The norms of ``residual / sqrt(D)``, ``residual / D`` and ``x * sqrt(D)``."""
 
-    def _floor(self) -> float:
-        """The norm that rounding alone gives to the residual of `x`."""
-        if self._zero:
-            return 0.0
-        scaled = self.x / self.weights
-        return _ROUNDING * math.sqrt(self.matrix.data.shape[1] * np.einsum("i,i", scaled, scaled))
+        def squares(start: int, stop: int) -> Floats:
+            weights = self.weights[start:stop]
+            with np.errstate(all="ignore"):
+                scaled = residual[start:stop] * weights
+                return np.array(
+                    [np.einsum("i,i", v, v) for v in (scaled, scaled * weights, x[start:stop] / weights)]
+                )
+
+        return np.sqrt(np.sum(in_chunks(squares, len(x), chunk=1 << 16), axis=0)).tolist()

@@ -1,0 +1,78 @@
+"""The matrices of real problems, in the regimes that the linear solvers must cover."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from meshes import irregular
+
+from ladg.dg.assembly import assemble
+from ladg.dg.form import Form
+from ladg.dg.newton import make_jacobian
+from ladg.linalg import BlockMatrix, CoarseSpace, solve
+from ladg.mesh.bisection import refine_bisection, start_bisection
+from ladg.mesh.patch import Patch
+from ladg.mesh.red import refine_red, start_red
+from ladg.problem.case import make_case
+
+ROTATION = ["1 - 2*y", "2*x - 1"]
+CHECKERS = "where(sin(8*pi*x) * sin(8*pi*y) > 0, 1e6, 1)"
+
+
+class System(NamedTuple):
+    matrix: BlockMatrix
+    rhs: np.ndarray
+    coarse: CoarseSpace
+    symmetric: bool
+
+    def solve(self, tolerance=1e-8, **options):
+        given = {"symmetric": self.symmetric, "coarse": self.coarse, "tolerance": tolerance}
+        return solve(self.matrix, self.rhs, **given | options)
+
+
+def regimes(n):
+    """Arguments of `system` by name, for `n` divisions."""
+    flow = {"velocity": [-1, -1], "reaction": 1}
+    return {
+        "diffusion": {},
+        "diffusion with convection": flow,
+        "mesh Peclet number 1": {**flow, "diffusion": 0.5 / n},
+        "mesh Peclet number 10": {"velocity": [2, 1], "diffusion": 0.1 / n},
+        "diffusion 1e-6": {**flow, "diffusion": 1e-6},
+        "irregular mesh": {"mesh": irregular(2, n)},
+        "bisection over 12 orders": {"grading": "bisection"},
+        "red over 12 orders": {"grading": "red"},
+        "red over 12 orders, diffusion 1e-6": {**flow, "diffusion": 1e-6, "grading": "red"},
+        "rotation, diffusion 1e-3": {"velocity": ROTATION, "diffusion": 1e-3},
+        "rotation, diffusion 1e-6, reaction 1": {"velocity": ROTATION, "diffusion": 1e-6, "reaction": 1},
+        "checkerboard of 1e6": {"diffusion": CHECKERS},
+        "checkerboard of 1e6, red over 12 orders": {"diffusion": CHECKERS, "grading": "red"},
+        "anisotropy 1e4 along the mesh": {"diffusion": [[1, 0], [0, 1e-4]]},
+        "anisotropy 100 across the mesh": {"diffusion": [[0.75, -0.43], [-0.43, 0.26]]},
+        "reaction, diffusion 1e-6": {"diffusion": 1e-6, "reaction": 1},
+        "reaction -100": {"reaction": -100},
+        "Newton": {"diffusion": "1 / sqrt(1 + u^2)", **flow},
+    }
+
+
+def system(n, dim=2, degree=1, grading=None, **keys):
+    """The global system on the unit box. A `grading` halves the cells near the centre 40 times."""
+    method = {"degree": degree, "refinement": grading or "bisection"}
+    box = {"box": [[0] * dim, [1] * dim], "divisions": n}
+    case = make_case({"mesh": box, "source": 1, "method": method, **keys}, Path())
+    begin, refine = (start_red, refine_red) if grading == "red" else (start_bisection, refine_bisection)
+    mesh = begin(case.problem.mesh)
+    for level in range(40 if grading else 0):
+        distance = np.linalg.norm(mesh.corners(np.arange(len(mesh))).mean(axis=1) - 0.5, axis=1)
+        mesh = refine(mesh, np.flatnonzero(distance < max(0.06, 2 / n) / 2**level)).mesh
+    patch = Patch(mesh, np.arange(len(mesh)))
+    nodes = math.comb(dim + degree, dim)
+    form = Form(case.problem, case.method, patch, np.zeros((len(mesh), nodes)))
+    x = form.space.lattice / degree @ patch.corners(slice(None))
+    form.source = 1 + np.sin(3 * x[..., 0] + 2 * x[..., 1])
+    u = 30 * np.prod(x * (1 - x), axis=-1) * case.problem.nonlinear
+    matrix, rhs = assemble(form, u)
+    if case.problem.nonlinear:
+        make_jacobian(form, matrix, u)
+    return System(matrix, rhs, form.coarse_space(), not (form.convective or case.problem.nonlinear))
