@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import cgutils, event
 from numba.extending import intrinsic, overload
 
@@ -140,6 +141,18 @@ def in_chunks(function: Callable[..., R], count: int, *args: Any, chunk: int = 8
     """Call ``function(start, stop, *args)`` on even ranges of at most `chunk` that cover `count`."""
     parts = -(-count // chunk)
     return thread_map(lambda i: function(i * count // parts, (i + 1) * count // parts, *args), range(parts))
+
+
+def gather(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """``array[rows]``, on the threads."""
+    out = np.empty((*rows.shape, *array.shape[1:]), array.dtype)
+    in_chunks(lambda a, b: array.take(rows[a:b], 0, out[a:b], "wrap"), len(rows), chunk=65536)
+    return out
+
+
+def scatter(array: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    """``array[rows] = values`` for distinct rows, on the threads."""
+    in_chunks(lambda a, b: array.__setitem__(rows[a:b], values[a:b]), len(rows), chunk=65536)
 
 
 class _CompilerWatch(event.Listener):

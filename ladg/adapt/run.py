@@ -121,7 +121,7 @@ class Run:
         if method.subdomains:
             marked = cells_where(mesh, method.subdomains[iteration - 2])
             if len(marked) == 0:
-                raise InputError(f"method.subdomains: entry {iteration - 1} holds at the centre of no cell")
+                raise InputError(f"method.subdomains[{iteration - 2}]: holds at the centre of no cell")
         else:
             assert self.poincare is not None
             squares = marking_squares(self.cells, len(mesh), self._bounds(), self.poincare.friedrichs)

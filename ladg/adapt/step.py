@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import clock
+from ladg.compiled import clock, gather, scatter
 from ladg.dg.assembly import assemble
 from ladg.dg.boundary import neumann_labels
 from ladg.dg.form import Form
@@ -20,7 +21,7 @@ from ladg.estimate.potential import oswald
 from ladg.estimate.ranges import Ranges
 from ladg.estimate.state import State
 from ladg.estimate.sums import BlockSums
-from ladg.linalg import BlockMatrix, Solved, solve
+from ladg.linalg import solve
 from ladg.mesh.adaptive import AdaptiveMesh
 from ladg.mesh.patch import Patch
 from ladg.problem.problem import Problem
@@ -64,7 +65,7 @@ class Step:
         with timed("refine"):
             self.patch = patch = Patch(mesh, domain)
             self.rows = patch.index[: patch.inner]
-            self.u = state.u.take(patch.index, axis=0)
+            self.u = gather(state.u, patch.index)
         with timed("data"):
             self.form = Form(problem, method, patch, self.u)
             self._bound_coefficients()
@@ -73,7 +74,7 @@ class Step:
             new = np.flatnonzero(state.born[self.rows] == iteration)
             tolerance = DATA_SHARE * previous * (len(new) / len(mesh)) ** 0.5
             update_data(self.form, state, new, self.poincare.friedrichs, tolerance)
-            self.form.source = state.source.take(self.rows, axis=0)
+            self.form.source = gather(state.source, self.rows)
 
     def _bound_coefficients(self) -> None:
         self.ranges = Ranges(self.form, self.u)
@@ -84,25 +85,21 @@ class Step:
         given = self.form.method.solver_tolerance
         self._solve(given or (TIGHTEST if self.previous else FIRST_TOLERANCE), 0 if given else self.previous)
         bounds = self._estimate(sums)
-        # The bound may have fallen further than the solver allowed for.
-        if not given and self.solver_steps and self.own_algebraic_share(bounds) > 0.05:
+        # The bound may have fallen further than the solver allowed for. In a local step, though, a
+        # large algebraic term is mostly that of the frozen cells.
+        own = self.patch.is_global or bounds.eta < 0.1 * self.previous
+        if not given and self.solver_steps and own and bounds.eta_algebraic > 0.05 * bounds.eta:
             self._solve(TIGHTEST, 0)
             bounds = self._estimate(sums)
         return bounds
-
-    def own_algebraic_share(self, bounds: Bounds) -> float:
-        stale = not self.patch.is_global and bounds.eta > 0.1 * self.previous
-        return 0.0 if stale or bounds.eta == 0 else bounds.eta_algebraic / bounds.eta
 
     def _solve(self, tolerance: float, scale: float) -> None:
         form, inner, target = self.form, self.patch.inner, SOLVER_SHARE * scale
         with self.timed("assemble"):
             coarse = form.coarse_space() if form.method.solver == "auto" else None
 
-        def linear(matrix: BlockMatrix, rhs: Floats, tolerance: float, **more: object) -> Solved:
-            symmetric = not (form.convective or form.problem.nonlinear)
-            options = {"method": form.method.solver, "symmetric": symmetric, "coarse": coarse, **more}
-            return solve(matrix, rhs, tolerance=tolerance, **options)  # type: ignore[arg-type]
+        symmetric = not (form.convective or form.problem.nonlinear)
+        linear = partial(solve, method=form.method.solver, symmetric=symmetric, coarse=coarse)
 
         def excess(residual: Floats) -> float:  # the basis sums to 1
             imbalance = residual @ np.ones(residual.shape[1])
@@ -118,7 +115,7 @@ class Step:
                 matrix, load = assemble(form, self.u)
             with self.timed("solve"):
                 start = self.u[:inner] if self.iteration > 1 or self.solver else None
-                solved = linear(matrix, load, tolerance, start=start, excess=excess if target else None)
+                solved = linear(matrix, load, start, tolerance=tolerance, excess=excess if target else None)
         self.u[:inner] = solved.x
         self.solver_steps, self.solver = self.solver_steps + solved.steps, solved.solver
 
@@ -128,11 +125,12 @@ class Step:
         with self.timed("estimate"):
             if form.problem.nonlinear:
                 self._bound_coefficients()
-            s = state.potential.take(patch.index[: patch.near], axis=0)
+            s = gather(state.potential, patch.index[: patch.near])
             # Where the diffusion jumps, the stiffer side sets the potential.
             weights = np.ones(1) if method.conventions == "tables" else self.ranges.diffusion_max
             s[: patch.inner] = oswald(form, u[: patch.inner], s, weights)
-            state.u[rows], state.potential[rows] = u[: patch.inner], s[: patch.inner]
+            scatter(state.u, rows, u)
+            scatter(state.potential, rows, s)
             state.last_solved[rows] = self.iteration
             state.solved_in[rows] |= np.uint64((1 << (self.iteration - 1)) % 2**64)
             state.doubts[rows] = state.data_doubts[rows] | self.ranges.doubts

@@ -42,7 +42,7 @@ def _assemble(
     faces, traces = skeleton.faces, skeleton.tables
     own, across = scratch((nodes, nodes)), scratch((nodes, nodes))
     gradients, fluxes = scratch((dim, nodes)), scratch((dim, nodes))
-    rows, conormals = scratch((3, 2, nodes)), scratch((2, dim))
+    rows, conormals = scratch((3, 2, nodes)), scratch((2, dim + 1))
     for cell in range(start, stop):
         for i in range(nodes):
             for j in range(nodes):

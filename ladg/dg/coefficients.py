@@ -13,6 +13,7 @@ from ladg.compiled import inline
 from ladg.dg.space import FaceTables, Space
 from ladg.errors import InputError
 from ladg.expression import Expr, constant, evaluate, ordered
+from ladg.integrate.data import towards
 from ladg.mesh.patch import Patch
 from ladg.problem.problem import Problem
 
@@ -31,7 +32,7 @@ class FaceValues(NamedTuple):
 
 @inline
 def at(values: Floats, item: int, point: int, component: int) -> float:
-    return values[min(item, values.shape[0] - 1), min(point, values.shape[1] - 1), component]
+    return values[np.uint64(item * (len(values) > 1)), np.uint64(point * (values.shape[1] > 1)), component]
 
 
 def full_tensor(diffusion: Sequence[Expr], dim: int) -> tuple[Expr, ...]:
@@ -44,20 +45,12 @@ def varies_in_cells(problem: Problem) -> bool:
     return not all(e.cellwise for e in (*problem.diffusion, *problem.velocity, problem.reaction))
 
 
-def inward(points: Floats, inside: Floats) -> Floats:
-    """Points moved a hair towards `inside`, by more than rounding."""
-    step = inside - points
-    blur = 1e-14 * abs(points).max(axis=-1, keepdims=True)
-    length = abs(step).max(axis=-1, keepdims=True)
-    return points + step * np.clip(blur / np.maximum(length, 1e-300), 1e-9, 1e-2)
-
-
 def sample(
     name: str, exprs: Sequence[Expr], points: Floats, regions: Ints, inside: Floats | None = None, **u: Floats
 ) -> Floats:
     """Finite values (items, q, exprs) at `points` (items, q, d), from the side of `inside` (items, d)."""
     sided = inside is not None and any(e.piecewise or e.opaque or _has_cut(e) for e in exprs)
-    probe = inward(points, inside[:, None]) if inside is not None and sided else None
+    probe = towards(points, inside[:, None]) if inside is not None and sided else None
     values = evaluate(exprs, points, regions=regions[:, None], probe=probe, **u)
     bad = ~np.isfinite(values).all(axis=0)
     if bad.any() and not u:  # Newton's method steps back from such a u by itself

@@ -5,6 +5,8 @@ Assembly and flux reconstruction both take it from here, so local conservation h
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ladg.arrays import Floats
 from ladg.compiled import inline, size
 from ladg.dg.boundary import INTERIOR, NEUMANN, BoundaryData
@@ -64,36 +66,52 @@ def penalty_factor(skeleton: Skeleton, half: int) -> float:
 
 
 @inline
+def _weigh(skeleton: Skeleton, diffusion: Floats, item: int, half: int, point: int, out: Floats) -> None:
+    """Row s of `out` gets omega A n of side s, and ``out[0, d]`` the penalty."""
+    dim = size(skeleton.sizes.dim)
+    kind, sign = skeleton.boundary.kind[half >> 1], 1.0 - 2.0 * (half & 1)
+    delta = conormal(skeleton, diffusion, 2 * item, point, half, sign, out[0])
+    weight, out[0, dim] = 0.0 if kind == NEUMANN else 1.0, 0.0
+    if kind == INTERIOR:
+        other = conormal(skeleton, diffusion, 2 * item + 1, point, half ^ 1, sign, out[1])
+        weight, other_weight = other / (delta + other), delta / (delta + other)
+        out[0, dim] = penalty_factor(skeleton, half ^ 1) * other_weight**2 * other
+        for a in range(dim):
+            out[1, a] *= other_weight
+    out[0, dim] += penalty_factor(skeleton, half) * weight**2 * delta
+    for a in range(dim):
+        out[0, a] *= weight
+
+
+@inline
 def numerical_flux(
     skeleton: Skeleton, values: FaceValues, item: int, half: int, point: int, rows: Floats, conormals: Floats
 ) -> None:
-    """The fluxes out of the cell of `half` at one quadrature point, as linear forms.
+    """The fluxes out of the cell of `half` at a quadrature point, as linear forms. Take the points in turn.
 
     `rows` (3, 2, nodes) gets DIFFUSIVE, CONVECTIVE and JUMP: the factors of the cell's own
     coefficients, then of the other cell's. On the boundary, ``rows[:, 1, 0]`` is the part that comes
-    from the data. ``conormals[0]`` gets omega A n in reference coordinates. `item` indexes `values`.
+    from the data. `conormals` (2, d + 1) starts with the cell's omega A n in reference coordinates.
+    `item` indexes `values`.
     """
     dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
-    faces, tables, face = skeleton.faces, skeleton.tables, half >> 1
-    kind, sign = skeleton.boundary.kind[face], 1.0 - 2.0 * (half & 1)
-    speed = 0.0
+    faces, tables, face, which = skeleton.faces, skeleton.tables, np.uint64(half >> 1), half & 1
+    kind = skeleton.boundary.kind[face]
+    if point == 0 or values.diffusion.shape[1] > 1:
+        _weigh(skeleton, values.diffusion, item, half, point, conormals)
+    speed, penalty, jump = 0.0, conormals[0, dim], 0.0 if kind == NEUMANN else 1.0
     for a in range(dim):
-        speed += sign * at(values.velocity, item, point, a) * faces.normal[face, a]
+        speed += (1 - 2 * which) * at(values.velocity, item, point, a) * faces.normal[face, a]
     outflow = speed if kind == NEUMANN else max(speed, 0.0)
 
-    delta = conormal(skeleton, values.diffusion, 2 * item, point, half, sign, conormals[0])
-    jump = weight = 0.0 if kind == NEUMANN else 1.0
-    penalty = 0.0
-    if kind == INTERIOR:
-        other = conormal(skeleton, values.diffusion, 2 * item + 1, point, half ^ 1, sign, conormals[1])
-        weight, other_weight = other / (delta + other), delta / (delta + other)
-        penalty = penalty_factor(skeleton, half ^ 1) * other_weight**2 * other
-    penalty += penalty_factor(skeleton, half) * weight**2 * delta
-
-    for side in range(2 if kind == INTERIOR else 1):
-        embedding = faces.embedding[face, (half ^ side) & 1]
-        for a in range(dim):
-            conormals[side, a] *= weight if side == 0 else other_weight
+    for side in range(2):
+        if side == 1 and kind != INTERIOR:
+            data = skeleton.boundary.values[skeleton.boundary.slot[face], point]
+            rows[JUMP, 1, 0] = -jump * data
+            rows[DIFFUSIVE, 1, 0] = -data if kind == NEUMANN else -penalty * data
+            rows[CONVECTIVE, 1, 0] = (speed - outflow) * data
+            continue
+        embedding = np.uint64(faces.embedding[face, which ^ side])
         for i in range(nodes):
             value, slope = tables.values[embedding, point, i], 0.0
             for a in range(dim):
@@ -101,8 +119,3 @@ def numerical_flux(
             rows[JUMP, side, i] = jump * value if side == 0 else -value
             rows[DIFFUSIVE, side, i] = penalty * rows[JUMP, side, i] - slope
             rows[CONVECTIVE, side, i] = (outflow if side == 0 else speed - outflow) * value
-    if kind != INTERIOR:
-        data = skeleton.boundary.values[skeleton.boundary.slot[face], point]
-        rows[JUMP, 1, 0] = -jump * data
-        rows[DIFFUSIVE, 1, 0] = -data if kind == NEUMANN else -penalty * data
-        rows[CONVECTIVE, 1, 0] = (speed - outflow) * data

@@ -156,11 +156,11 @@ def make_jacobian(form: Form, matrix: BlockMatrix, u: Floats) -> None:
 
 
 def newton(
-    form: Form, u: Floats, solve: Callable[[BlockMatrix, Floats, float], Solved], tolerance: float
+    form: Form, u: Floats, solve: Callable[..., Solved], tolerance: float
 ) -> tuple[Solved, list[float]]:
     """Start from `u`; stop at a relative residual of `tolerance`. Also returns the residual norms.
 
-    `solve(matrix, rhs, tolerance)` is the linear solver. A step is halved until the residual falls;
+    `solve(matrix, rhs, tolerance=...)` is the linear solver. A step is halved until the residual falls;
     where that fails, one fixed-point step with the diffusion frozen takes its place.
     """
 
@@ -180,7 +180,7 @@ def newton(
         make_jacobian(form, matrix, u)
         # Solving to the current relative residual keeps the convergence quadratic.
         forcing = max(min(1e-3, norms[-1] / scale), 0.1 * tolerance * scale / norms[-1])
-        solved = solve(matrix, residual, forcing)
+        solved = solve(matrix, residual, tolerance=forcing)
         steps, solver = steps + solved.steps, solved.solver
         if abs(solved.x).max() <= 1e-12 * abs(u).max():  # the residual is down to rounding
             break
@@ -193,7 +193,7 @@ def newton(
             if abs(solved.x).max() <= 1e-9 * abs(u).max():
                 break
             matrix, residual, _ = residual_at(u)
-            trial = u + solve(matrix, residual, 1e-3).x
+            trial = u + solve(matrix, residual, tolerance=1e-3).x
             matrix, residual, scale = residual_at(trial)
         u = trial
         norms.append(float(np.linalg.norm(residual)))

@@ -1,11 +1,12 @@
 """The source and the boundary data: their projections, and what they add to the bound."""
 
 from functools import reduce
-from operator import add
+from operator import add, or_
 
 import numpy as np
 
 from ladg.arrays import Ints
+from ladg.compiled import scatter
 from ladg.dg.form import Form
 from ladg.errors import InputError
 from ladg.estimate import state as at
@@ -26,33 +27,32 @@ def update_data(form: Form, state: State, new: Ints, friedrichs: float, toleranc
     """
     patch, problem, degree = form.patch, form.problem, form.space.degree
     rows, adaptive = patch.index[new], form.method.quadrature == "adaptive"
-    constants = state.constants.take(rows, axis=0)
     try:
         source = project(
             problem.source,
             patch.corners(new),
             patch.regions[new],
             degree,
-            weights=constants[:, at.CUTOFF].copy(),
-            mean_weights=np.maximum(constants[:, at.REACTION], friedrichs**-2) ** -0.5,
+            weights=state.constants[rows, at.CUTOFF],
+            mean_weights=np.maximum(state.constants[rows, at.REACTION], friedrichs**-2) ** -0.5,
             tolerance=tolerance,
             adaptive=adaptive,
         )
     except InputError as error:
         raise InputError(f"source: {error}") from None
-    state.source[rows] = source.values
+    scatter(state.source, rows, source.values)
     zero = np.zeros(len(rows))
-    state.data[rows] = np.column_stack([source.oscillation, source.error, source.mean_error, zero, zero])
+    scatter(state.data, rows, np.stack([source.oscillation, source.error, source.mean_error, zero, zero]).T)
     state.data_doubts[rows] = source.unresolved * np.uint16(Doubt.SOURCE)
 
     faces, labels = form.boundary.dirichlet, form.boundary.dirichlet_labels
     values = [condition.value for condition in problem.conditions]
-    if len(faces) == 0:
+    if len(faces) == 0 or all(c.kind == "neumann" or c.value.constant == 0 for c in problem.conditions):
         return
     vertices, owners = patch.face_vertices(faces), patch.faces.cells[faces, 0]
     on_boundary = np.zeros(len(patch.mesh.points), bool)
     on_boundary[vertices] = True
-    close = new[on_boundary[patch.cells[new]].any(axis=1)]
+    close = new[reduce(or_, (on_boundary[vertex[new]] for vertex in patch.cells.T))]
     if len(close) == 0:
         return
     sides = vertices, patch.regions[owners], patch.corners(owners).mean(axis=1), labels

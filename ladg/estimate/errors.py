@@ -126,6 +126,8 @@ class Reference:
         rule, weights = gauss_rule(patch.dim, max(degree, solution.degree) + 1)
         holder, _ = Locator(patch.mesh.points, patch.cells[: patch.inner])(theirs.mean(axis=1))
         small = np.flatnonzero(holder >= 0)
+        corners = barycentric(patch.geometry.gradients[holder[small]], ours[holder[small], 0], theirs[small])
+        small = small[(corners > -1e-6).all(axis=(1, 2))]
         tiled = abs(np.bincount(holder[small], geometry.volume[small], patch.inner) - volume) < 1e-6 * volume
         small, rest = small[tiled[holder[small]]], np.flatnonzero(~tiled)
 

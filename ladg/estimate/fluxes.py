@@ -28,7 +28,12 @@ def reconstruct_fluxes(
     faces, traces, gradients = skeleton.faces, skeleton.tables, skeleton.geometry.gradients
     modes, tests = traces.modes.shape[2], tables.tests.shape[1]
     inside = (dim + 1) * modes
-    rows, conormals, value, slope = scratch((3, 2, nodes)), scratch((2, dim)), scratch((3,)), scratch((dim,))
+    rows, conormals, value, slope = (
+        scratch((3, 2, nodes)),
+        scratch((2, dim + 1)),
+        scratch((3,)),
+        scratch((dim,)),
+    )
     for cell in range(start, stop):
         row = index[cell]
         for k in range(flux.shape[2]):

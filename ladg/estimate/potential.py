@@ -5,11 +5,11 @@ import numpy as np
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import stack_kernel
 from ladg.dg.boundary import by_condition
-from ladg.dg.coefficients import inward
 from ladg.dg.form import Form
 from ladg.errors import InputError
 from ladg.expression import evaluate
 from ladg.integrate import lagrange
+from ladg.integrate.data import towards
 
 
 @stack_kernel
@@ -78,7 +78,7 @@ def _impose_dirichlet(form: Form, values: Floats) -> None:
         cells, nodes = patch.faces.cells[faces, 0], space.side_nodes[patch.faces.sides[faces, 0]]
         corners = patch.corners(cells)
         points = space.lattice[nodes] / space.degree @ corners
-        probe = inward(points, corners.mean(axis=1, keepdims=True))
+        probe = towards(points, corners.mean(axis=1, keepdims=True))
         regions = patch.regions[cells, None]
         data = evaluate([condition.value], points, regions=regions, probe=probe)[0]
         if not np.isfinite(data).all():  # a removable singularity at a node, such as x log(x)

@@ -29,10 +29,6 @@ class AdaptiveMesh:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def corners(self, cells: Ints) -> Floats:
-        """Vertex coordinates (cells, d + 1, d)."""
-        return self.points.take(self.cells.take(cells, axis=0), axis=0)
-
 
 class Refinement(NamedTuple):
     mesh: AdaptiveMesh

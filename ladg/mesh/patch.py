@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ladg.arrays import Floats, Ints
+from ladg.compiled import gather
 from ladg.mesh.adaptive import AdaptiveMesh
 from ladg.mesh.faces import describe_faces, match_sides, side_vertices, whole_embeddings
 from ladg.mesh.metrics import measure_cells, morton_order
@@ -20,13 +21,13 @@ class Patch:
 
     def __init__(self, mesh: AdaptiveMesh, domain: Ints) -> None:
         self.mesh, self.dim, self.inner = mesh, mesh.dim, len(domain)
-        domain = domain[morton_order(mesh.points, mesh.cells.take(domain, axis=0))]
+        domain = domain[morton_order(mesh.points, gather(mesh.cells, domain))]
         near = np.concatenate([domain, touching(mesh, domain)])
         self.near = len(near)
         self.index = np.concatenate([near, touching(mesh, near)])  # the cells' numbers in the mesh
-        self.cells = mesh.cells.take(self.index, axis=0)
+        self.cells = gather(mesh.cells, self.index)
         self.regions = mesh.regions.take(self.index)
-        self.labels = mesh.sides.take(self.index, axis=0)
+        self.labels = gather(mesh.sides, self.index)
         self.geometry = measure_cells(mesh.points, self.cells)
         self.pairs = match_sides(mesh, self.cells, self.labels)
         self.faces, self.part_embeddings, self.part_sides = describe_faces(
@@ -54,7 +55,7 @@ class Patch:
 
     def corners(self, cells: Ints | slice) -> Floats:
         """Vertex coordinates (cells, d + 1, d)."""
-        return self.mesh.points.take(self.cells[cells], axis=0)
+        return gather(self.mesh.points, self.cells[cells])
 
     def face_vertices(self, faces: Ints, which: int = 0) -> Ints:
         """Vertices (faces, d) of the faces, or with `which` 1, of their second cells' whole sides."""

@@ -59,14 +59,12 @@ def test_a_local_step_changes_nothing_outside_its_domain():
 
 
 def test_auto_goes_global_when_the_frozen_cells_hold_the_solution_back():
-    # Until the peak is resolved it pollutes the whole domain, which no local step can mend.
-    keys = {"mesh": box(16), "source": 1, "diffusion": "where((x - 0.5)*(y - 0.5) > 0, 100, 1)"}
-    local, auto = (
-        finished(12, method={"scheme": s, "marking_fraction": 0.5}, **keys) for s in ("local", "auto")
-    )
-    schemes = " ".join(row["scheme"] for row in auto.history)
-    assert "local global local" in schemes
-    assert auto.history[-1]["eta"] < 0.8 * local.history[-1]["eta"]
+    # The singularity at the centre pollutes the whole domain, which no local step can mend.
+    keys = {"mesh": box(8), "source": 0, "diffusion": "where((x - 0.5)*(y - 0.5) > 0, 100, 1)"}
+    keys["boundary"] = [{"where": "x > -1", "dirichlet": "x + y"}]
+    local, auto = (finished(20, method={"scheme": scheme}, **keys) for scheme in ("local", "auto"))
+    assert "local global local" in " ".join(row["scheme"] for row in auto.history)
+    assert auto.history[-1]["eta"] < 0.85 * local.history[-1]["eta"]
 
 
 @pytest.mark.parametrize("method", [{}, {"preset": "paper"}])

@@ -43,10 +43,14 @@ def test_a_peak_between_all_first_samples_is_found():
 def test_the_reaction_layer_is_seen_on_the_starting_mesh():
     run = finished(mesh=box(8), **layer(0))
     (row,) = run.history
-    # The layers' own energy, 1e-6 * zeta / 2 along two sides, is far above all that the mesh can see.
-    in_layers = np.sqrt(1e-6 * 1e4 * quad(lambda y: (np.exp(y) * (y - 1)) ** 2, 0, 1)[0])
+    # The squared error is the layers' own energy, 1e-6 * 1e4 / 2 along each of two sides, plus the L2
+    # distance outside them. (The layers' share of the load moves u_h by about as much as they weigh.)
+    in_layers = 1e-6 * 1e4 * quad(lambda y: (np.exp(y) * (y - 1)) ** 2, 0, 1)[0]
+    x, y = (np.mgrid[:400, :401] + 0.5) / [[[400]], [[401]]]
+    outside = np.mean((np.exp(x + y) * (x - 1) * (y - 1) - run.solution()(np.stack([x, y], axis=-1))) ** 2)
+    assert row["error_energy"] == pytest.approx(np.sqrt(in_layers + outside), rel=0.01)
     assert row["guaranteed"]
-    assert row["eta"] > row["error_energy"] > 0.99 * in_layers
+    assert row["eta"] > row["error_energy"]
 
 
 @pytest.mark.parametrize("bound", ["sharp", "paper"])
@@ -60,11 +64,10 @@ def test_gamma_terms_need_no_reaction(bound, reaction):
 
 
 def test_the_bound_covers_a_solve_that_stopped_far_too_early():
-    method = {"solver": "paper", "solver_tolerance": 0.5}
-    (row,) = finished(mesh=box(32), source=f"2*pi^2*{SINES}", exact=SINES, method=method).history
-    assert row["error_energy"] > 0.3
-    assert row["eta"] > row["error_energy"]
-    assert row["eta_algebraic"] > 0.2 * row["eta"]
+    method = {"solver": "paper", "solver_tolerance": 0.9}
+    early, solved = (finished(mesh=box(32), exact="x*y + sin(x)", method=m).history[0] for m in (method, {}))
+    assert early["eta"] > early["error_energy"] > 10 * solved["error_energy"]
+    assert early["eta_algebraic"] > 0.2 * early["eta"]
 
 
 def test_the_solver_stops_once_its_term_is_small():

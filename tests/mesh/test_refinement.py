@@ -74,7 +74,7 @@ def test_bisection_makes_finitely_many_shapes(dim):
 @pytest.mark.parametrize("seed", range(5))
 def test_touching_cells_are_those_with_a_common_point(seed):
     *_, (_, _, (mesh, _, _)) = refinements(irregular(2, 2, seed), "red", 6, seed)
-    corners = mesh.corners(np.arange(len(mesh)))
+    corners = mesh.points[mesh.cells]
     everywhere = np.broadcast_to(mesh.points, (len(mesh), *mesh.points.shape))
     gradients = measure_cells(mesh.points, mesh.cells).gradients
     holds = barycentric(gradients, corners[:, 0], everywhere).min(axis=2) > -1e-9
@@ -91,4 +91,6 @@ def test_points_are_found_in_their_cells(dim, refinement):
     inside = ((targets >= 0) & (targets <= 1)).all(axis=1)
     assert ((cells >= 0) == inside).all()
     assert coordinates[inside].min() > -1e-9
-    assert np.allclose((coordinates[inside, None] @ mesh.corners(cells[inside]))[:, 0], targets[inside])
+    assert np.allclose(
+        (coordinates[inside, None] @ mesh.points[mesh.cells[cells[inside]]])[:, 0], targets[inside]
+    )
