@@ -16,9 +16,8 @@ def doerfler(squares: Floats, fraction: float) -> Ints:
     Values are compared to six digits, so that rounding does not order equal cells; the lower
     cell number wins a tie.
     """
-    largest = squares.max()
-    if fraction >= 1 or not largest > 0:
-        return np.arange(len(squares))
+    if fraction >= 1 or not squares.any():
+        return np.arange(len(squares) if fraction >= 1 else 1)
     # The bits of a positive float rise with its value.
     keys = (squares.view(np.int64) + 2**31) >> 32
     bins = keys >> 15

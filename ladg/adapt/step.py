@@ -68,6 +68,8 @@ class Step:
             self.u = gather(state.u, patch.index)
         with timed("data"):
             self.form = Form(problem, method, patch, self.u)
+            if iteration == 1 and problem.nonlinear:  # the diffusion may make no sense at u = 0
+                self.u[:] = self.form.boundary.typical_value()
             self._bound_coefficients()
             self.poincare = poincare or self.loads.poincare()
             self.changed = patch.index[: patch.near] if poincare else np.arange(len(mesh))

@@ -84,3 +84,8 @@ class Boundary:
         self.data = BoundaryData(kind, slot, np.array(np.concatenate(values), order="C"))
         dirichlet = kind[self.outer] == DIRICHLET
         self.dirichlet, self.dirichlet_labels = self.outer[dirichlet], self.labels[dirichlet]
+
+    def typical_value(self) -> float:
+        """The mean of the Dirichlet data over the faces, or 0."""
+        values = self.data.values[self.data.kind[self.faces] == DIRICHLET]
+        return float(values.mean()) if values.size else 0.0

@@ -76,6 +76,8 @@ class Ranges:
     def _span(self, name: str, exprs: Sequence[Expr]) -> Span:
         if not self._provable(exprs):
             lower, upper = self._samples(name, exprs)
+            if not np.isfinite([lower, upper]).all():
+                raise SolveError("the diffusion is not finite at the values that u takes")
             return Span(lower, upper, np.zeros((1, len(exprs))), np.zeros((1, len(exprs))))
         cells, degree = self._cells(), self.form.space.degree
         found = {e: enclose(e, *cells, [degree, 3 * degree + 1]) for e in dict.fromkeys(exprs)}
@@ -103,7 +105,7 @@ class Ranges:
             least, greatest = np.linalg.eigvalsh(tensor)[:, 0], (abs(middle).sum(axis=2) + spread).max(axis=1)
             typical, below = least + spread.max(axis=1), _below_least_eigenvalue(entries, dim)
 
-        loose = np.flatnonzero(~(least > np.maximum(0.1 * typical * provable, 0)))
+        loose = np.flatnonzero(~(least > (np.maximum(0.1 * typical, 0) if provable else 0)))
         if len(loose):
             better = lower_bound(below, *self._cells(loose)) if provable else np.zeros(len(loose))
             unproven = ~(better > 0) & ~(least[loose] > 0)
@@ -122,7 +124,7 @@ class Ranges:
         if not (least > 0).all():
             where = place(self._cells(cells[~(least > 0)][:1])[0][0].mean(axis=0))
             if self.form.problem.nonlinear:
-                raise SolveError(f"the diffusion is not positive definite at the computed u, near {where}")
+                raise SolveError(f"the diffusion is not positive definite at the values that u takes near {where}")
             raise InputError(f"diffusion: not positive definite near {where}")
 
     def _least_reaction(self) -> Floats:

@@ -69,3 +69,8 @@ def test_nonlinear_runs_converge_without_a_guarantee(dim, scheme):
 def test_a_problem_without_a_solution_is_a_failed_solve():
     with pytest.raises(SolveError):
         finished(mesh=box(4), diffusion="exp(-u)", source=100)
+
+
+def test_a_diffusion_that_is_singular_at_zero_starts_from_the_boundary_values():
+    run = finished(2, mesh=box(4), diffusion="300/u", exact="300 + 50*x*y")
+    assert run.history[-1]["error_energy"] < 0.1 * 50
