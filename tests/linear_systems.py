@@ -16,7 +16,7 @@ from ladg.mesh.patch import Patch
 from ladg.mesh.red import refine_red, start_red
 from ladg.problem.case import make_case
 
-ROTATION = ["1 - 2*y", "2*x - 1"]
+ROTATION = ["-2*y", "2*x"]
 CHECKERS = "where(sin(8*pi*x) * sin(8*pi*y) > 0, 1e6, 1)"
 
 
@@ -53,25 +53,27 @@ def regimes(n):
         "reaction, diffusion 1e-6": {"diffusion": 1e-6, "reaction": 1},
         "reaction -100": {"reaction": -100},
         "Newton": {"diffusion": "1 / sqrt(1 + u^2)", **flow},
+        "disc of 1e6 that cuts cells": {"diffusion": "where(x^2 + y^2 < 0.1, 1e6, 1)"},
+        "smooth contrast of 1e6": {"diffusion": "10^(3*sin(9*x)*sin(9*y))"},
     }
 
 
 def system(n, dim=2, degree=1, grading=None, **keys):
-    """The global system on the unit box. A `grading` halves the cells near the centre 40 times."""
+    """The global system on a unit box around the origin. A `grading` halves the cells near the origin 40 times."""
     method = {"degree": degree, "refinement": grading or "bisection"}
-    box = {"box": [[0] * dim, [1] * dim], "divisions": n}
+    box = {"box": [[-0.5] * dim, [0.5] * dim], "divisions": n}
     case = make_case({"mesh": box, "source": 1, "method": method, **keys}, Path())
     begin, refine = (start_red, refine_red) if grading == "red" else (start_bisection, refine_bisection)
     mesh = begin(case.problem.mesh)
     for level in range(40 if grading else 0):
-        distance = np.linalg.norm(mesh.corners(np.arange(len(mesh))).mean(axis=1) - 0.5, axis=1)
+        distance = np.linalg.norm(mesh.points[mesh.cells].mean(axis=1), axis=1)
         mesh = refine(mesh, np.flatnonzero(distance < max(0.06, 2 / n) / 2**level)).mesh
     patch = Patch(mesh, np.arange(len(mesh)))
     nodes = math.comb(dim + degree, dim)
     form = Form(case.problem, case.method, patch, np.zeros((len(mesh), nodes)))
     x = form.space.lattice / degree @ patch.corners(slice(None))
     form.source = 1 + np.sin(3 * x[..., 0] + 2 * x[..., 1])
-    u = 30 * np.prod(x * (1 - x), axis=-1) * case.problem.nonlinear
+    u = 30 * np.prod(0.25 - x**2, axis=-1) * case.problem.nonlinear
     matrix, rhs = assemble(form, u)
     if case.problem.nonlinear:
         make_jacobian(form, matrix, u)

@@ -11,7 +11,8 @@ from ladg.linalg.lanes import add_product, load, store, total, zeros
 from ladg.linalg.matrix import BlockMatrix
 from ladg.linalg.products import ROUNDING, accumulate, build_rows, finish_row, galerkin, stack, transposed
 
-_WEAK = 0.05  # a face that couples less than this share of a cell's strongest does not tie vertices
+_WEAK = 0.05  # a face that couples less than this share of a cell's strongest does not tie vertices,
+_STIFF = 1e5  # unless it couples this much more than a cell's weakest
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,9 @@ class VertexTransfer:
 
     def __init__(self, matrix: BlockMatrix, space: CoarseSpace, sums: Floats, mirrored: Floats) -> None:
         vertices = np.ascontiguousarray(space.vertices, np.int32)
-        faces = matrix.indptr, matrix.indices, np.empty(len(sums), np.bool_)
+        faces = matrix.indptr, matrix.indices, np.empty(len(sums), np.int8)
         split = np.zeros(space.count, np.bool_)
-        in_chunks(_find_weak, matrix.rows, *faces, sums, mirrored, vertices, split, chunk=1 << 16)
+        in_chunks(_rate_faces, matrix.rows, *faces, sums, mirrored, vertices, split, chunk=1 << 16)
         labels, some_label = np.empty_like(vertices), np.full(space.count, -1, np.int32)
         count = _label_corners(*faces, vertices, split, some_label, labels.reshape(-1))
         starts, corners = np.zeros(count + 2, np.int32), np.empty(vertices.size, np.int32)
@@ -88,36 +89,38 @@ def _ties(
 
 
 @kernel
-def _find_weak(
+def _rate_faces(
     start: int,
     stop: int,
     indptr: Ints,
     indices: Ints,
-    strong: Ints,
+    ratings: Ints,
     sums: Floats,
     mirrored: Floats,
     vertices: Ints,
     split: Ints,
 ) -> None:
-    """Tell which blocks are strong as their row sees it, and mark the vertices of a cell with a weak one."""
+    """Rate each block as its row sees it, and mark the vertices of a cell with a weak one."""
     for i in range(start, stop):
-        largest = 0.0
+        least, largest = np.inf, 0.0
         for k in range(indptr[i] + 1, indptr[i + 1]):
-            largest = max(largest, abs(sums[k]) + abs(mirrored[k]))
-        strong[indptr[i]] = True
+            coupling = abs(sums[k]) + abs(mirrored[k])
+            least, largest = min(least, coupling), max(largest, coupling)
+        ratings[indptr[i]] = 0
         for k in range(indptr[i] + 1, indptr[i + 1]):
-            strong[k] = abs(sums[k]) + abs(mirrored[k]) >= _WEAK * largest
-            if not strong[k]:
+            coupling = abs(sums[k]) + abs(mirrored[k])
+            ratings[k] = 1 if coupling > _STIFF * least else -1 if coupling < _WEAK * largest else 0
+            if ratings[k] < 0:
                 for a in range(vertices.shape[1]):
                     split[vertices[i, a]] = True
 
 
 @inline
-def _joins(indptr: Ints, indices: Ints, strong: Ints, i: int, k: int) -> bool:
-    """Whether block `k` of row `i` is strong for both of its cells."""
+def _joins(indptr: Ints, indices: Ints, ratings: Ints, i: int, k: int) -> bool:
+    """Whether block `k` of row `i` ties its cells: neither finds it weak, or one finds it stiff."""
     for back in range(indptr[indices[k]], indptr[indices[k] + 1]):
         if indices[back] == i:
-            return strong[k] and strong[back]
+            return ratings[k] + ratings[back] >= 0
     return False
 
 
@@ -130,7 +133,7 @@ def _root(parents: Ints, corner: int) -> int:
 
 @kernel
 def _label_corners(
-    indptr: Ints, indices: Ints, strong: Ints, vertices: Ints, split: Ints, some_label: Ints, labels: Ints
+    indptr: Ints, indices: Ints, ratings: Ints, vertices: Ints, split: Ints, some_label: Ints, labels: Ints
 ) -> int:
     """Number the groups of cell corners as they first appear. Until then `labels` is a union-find forest."""
     cells, corners = vertices.shape
@@ -142,7 +145,7 @@ def _label_corners(
             for k in range(indptr[i] + 1, indptr[i + 1]):
                 j = indices[k]
                 for b in range(corners if j < i else 0):
-                    if vertices[j, b] == vertices[i, a] and _joins(indptr, indices, strong, i, k):
+                    if vertices[j, b] == vertices[i, a] and _joins(indptr, indices, ratings, i, k):
                         own, other = _root(labels, i * corners + a), _root(labels, j * corners + b)
                         labels[max(own, other)] = min(own, other)
     count = 0
@@ -174,7 +177,7 @@ def _list_corners(labels: Ints, starts: Ints, corners: Ints) -> None:
 def _find_ends(
     indptr: Ints,
     indices: Ints,
-    strong: Ints,
+    ratings: Ints,
     vertices: Ints,
     labels: Ints,
     some_label: Ints,
@@ -190,7 +193,7 @@ def _find_ends(
                     ends[label, side] = some_label[end]
                 for k in range(indptr[i], indptr[i + 1]):
                     for b in range(vertices.shape[1]):
-                        if vertices[indices[k], b] == end and _joins(indptr, indices, strong, i, k):
+                        if vertices[indices[k], b] == end and _joins(indptr, indices, ratings, i, k):
                             ends[label, side] = labels[indices[k], b]
 
 

@@ -14,6 +14,7 @@ from ladg.linalg.lanes import add_block, add_product, load, replace, store, zero
 from ladg.linalg.matrix import BlockMatrix
 
 _LOW = (1 << 32) - 1
+_CANCELLED = 1e-5  # a pivot below this share of its diagonal entry has too few digits in single precision
 
 
 class IncompleteLU:
@@ -21,16 +22,11 @@ class IncompleteLU:
 
     `order` permutes each of the parts between `bounds`. Rows that touch a later part move to the end
     as a separator, so that the parts are factorised and swept side by side and no coupling is lost.
-    L and U have no units, so single precision holds them on any mesh.
+    L and U have no units, so single precision holds them on any mesh. Double precision is taken where
+    a pivot shows cancellation, and for the scalar matrices of coarse levels, where that is the rule.
     """
 
-    def __init__(
-        self,
-        matrix: BlockMatrix,
-        order: Ints | None = None,
-        bounds: Ints | None = None,
-        precision: type = np.float32,
-    ) -> None:
+    def __init__(self, matrix: BlockMatrix, order: Ints | None = None, bounds: Ints | None = None) -> None:
         rows, block, pattern = matrix.rows, matrix.data.shape[1:], (matrix.indptr, matrix.indices)
         order = np.arange(rows, dtype=np.int32) if order is None else order
         ends = [0, rows] if bounds is None else bounds.tolist()
@@ -49,18 +45,23 @@ class IncompleteLU:
         longest = max(
             thread_map(lambda part: _count(*part, ends[-1], order, rank, *pattern, below, above), ranges)
         )
-        factors: list[Any] = [np.empty((rows, *block))]
-        for starts in (below, above):
-            np.cumsum(starts, out=starts)
-            factors += [starts, np.empty(starts[-1], np.int32), np.empty((starts[-1], *block), precision)]
-        self._factors = matrix.width, order, *factors
+        np.cumsum(below, out=below)
+        np.cumsum(above, out=above)
 
-        def factorise(part: tuple[int, int]) -> None:
+        def factorise(part: tuple[int, int]) -> float:
             scratch = np.empty((longest, *block)), np.empty(longest, np.int64)
-            _factorise(*part, ends[-1], *self._factors, rank, *pattern, matrix.data, *scratch)
+            return _factorise(*part, ends[-1], *self._factors, rank, *pattern, matrix.data, *scratch)
 
-        thread_map(factorise, self._parts)
-        factorise(self._separator)
+        for precision in (np.float32, np.float64)[block == (1, 1) :]:
+            self._factors: tuple[Any, ...] = matrix.width, order, np.empty((rows, *block))
+            for starts in (below, above):
+                self._factors += (
+                    starts,
+                    np.empty(starts[-1], np.int32),
+                    np.empty((starts[-1], *block), precision),
+                )
+            if min(*thread_map(factorise, self._parts), factorise(self._separator)) > _CANCELLED:
+                break
 
     def __call__(self, residual: Floats, out: Floats) -> None:
         """Solve with the factors, for flat vectors."""
@@ -124,13 +125,13 @@ def _transpose(width: Any, source: Floats, block: int, target: Floats, slot: int
 
 
 @inline
-def _invert(width: Any, blocks: Floats, slot: int) -> bool:
-    """Gauss-Jordan elimination in place. Tells whether every pivot was positive."""
+def _invert(width: Any, blocks: Floats, slot: int, data: Floats, source: int) -> float:
+    """Gauss-Jordan elimination in place. Returns the least ratio of a pivot to its entry in `data`."""
     n = size(width)
-    positive = True
+    least = 1.0
     for p in range(n):
         pivot = blocks[np.uint64(slot), p, p]
-        positive &= pivot > 0
+        least = min(least, pivot / data[np.uint64(source), p, p])
         row = load(blocks, (slot * n + p) * n, width)
         row = add_product(zeros(width), replace(row, p, 1.0), 1.0 / pivot)
         for q in range(n):
@@ -138,7 +139,7 @@ def _invert(width: Any, blocks: Floats, slot: int) -> bool:
             factor = blocks[np.uint64(slot), q, p]
             store(blocks, at, add_product(replace(load(blocks, at, width), p, 0.0), row, -factor))
         store(blocks, (slot * n + p) * n, row)
-    return positive
+    return least
 
 
 @kernel
@@ -161,13 +162,15 @@ def _factorise(
     data: Floats,
     row: Floats,
     sources: Ints,
-) -> None:
+) -> float:
     """Eliminate row by row. `row` holds the blocks of one row by columns, sorted by rank.
 
     An entry of `sources` has a block's rank in its high half and its place in `data` in its low half.
     A pivot block that is not positive gives way to the matrix's own diagonal block.
+    Returns the least ratio of a pivot to its diagonal entry, in size.
     """
     n = size(width)
+    least = 1.0
     for t in range(start, stop):
         length, diagonal = 0, below[t + 1] - below[t]
         for k in range(indptr[order[t]], indptr[order[t] + 1]):
@@ -191,9 +194,12 @@ def _factorise(
                     for q in range(n):
                         at = (target * n + q) * n
                         store(row, at, add_block(load(row, at, width), -1.0, row, s, upper, (k * n + q) * n))
-        if not _invert(width, row, diagonal):
-            _transpose(width, data, sources[diagonal] & _LOW, row, diagonal)
-            _invert(width, row, diagonal)
+        own = sources[diagonal] & _LOW
+        ratio = _invert(width, row, diagonal, data, own)
+        least = min(least, abs(ratio))
+        if not ratio > 0:
+            _transpose(width, data, own, row, diagonal)
+            _invert(width, row, diagonal, data, own)
         for q in range(n):
             store(inverses, (t * n + q) * n, load(row, (diagonal * n + q) * n, width))
         for s in range(diagonal):
@@ -210,6 +216,7 @@ def _factorise(
                 store(
                     upper, (k * n + q) * n, add_block(zeros(width), 1.0, row, diagonal, row, (s * n + q) * n)
                 )
+    return least
 
 
 @kernel

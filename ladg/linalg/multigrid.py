@@ -59,17 +59,15 @@ class Level:
         self._smoother.correct(self._matrix.multiply(out, self._defect, residual, -1.0), out)
 
 
-def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats, careful: bool = False) -> IncompleteLU:
+def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteLU:
     """Incomplete LU, downwind. The parts depend on the matrix alone, never on the number of threads."""
     skew = 0.0 if mirrored is sums else skewness(sums, mirrored)
     parts = 1
-    while not careful and skew < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
+    while skew < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
         parts *= 2
     bounds = np.arange(parts + 1) * matrix.rows // parts
     order = downwind(matrix, sums, mirrored, bounds) if skew > _STILL else None
-    # On a coarse level a pivot may be the small remainder of a whole region of high diffusion.
-    double = careful or matrix.data.shape[1] == 1
-    return IncompleteLU(matrix, order, bounds, np.float64 if double else np.float32)
+    return IncompleteLU(matrix, order, bounds)
 
 
 def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Preconditioner:

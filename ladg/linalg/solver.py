@@ -103,8 +103,7 @@ def _tuned(
 
     def two_level() -> Run:
         check_fit(transfer.matrix, dim)
-        careful = smoother(matrix, sums, mirrored, careful=True)
-        return Gmres(matrix, Level(matrix, careful, transfer, Factors(transfer.matrix), flowing), weights)
+        return Gmres(matrix, Level(matrix, smooth, transfer, Factors(transfer.matrix), flowing), weights)
 
     yield "gmres+multigrid", multigrid, patience
     yield "gmres+two-level", two_level, patience
