@@ -6,6 +6,7 @@ import errno
 import gc
 import json
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -102,6 +103,8 @@ def workflow(folder: Path) -> int:
 
     write_workflow(folder)
     say(f"Wrote the workflow. Run it with:\n  cd {_argument(folder)}\n  snakemake --cores all")
+    if find_spec("snakemake") is None:
+        say("Snakemake is not installed here; it comes with ladg's extra [workflow].")
     return 0
 
 
