@@ -58,9 +58,22 @@ def test_an_abaqus_file_that_stops_among_its_elements_is_never_taken_on_trust(tm
     for lost in range(1, len(box.cells), len(box.cells) // 20):
         path.write_text("".join(lines[:-lost]))
         mesh = attempt(path)
-        assert mesh is None or (lost < len(box.cells) / 10 and noticed(mesh, "no end mark"))
+        assert mesh is None or noticed(mesh, "no end mark")
+        if lost >= len(box.cells) / 10:
+            assert mesh is None or noticed(mesh, "sign of a cut")
+            path.write_text("".join(lines[:-lost]).rstrip())
+            assert attempt(path) is None
     path.write_text("".join(lines[: -len(box.cells) // 2]) + "** end\n")
     assert measure(read_mesh(path)) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("unused", [2, 50])
+def test_unused_nodes_alone_never_refuse_an_abaqus_file(tmp_path, unused):
+    box, path = box_mesh([0, 0], [1, 1], 2), tmp_path / "a.inp"
+    points = np.vstack([box.points, np.arange(2 * unused).reshape(-1, 2) + 2])
+    meshio.write_points_cells(path, points, [("triangle", box.cells)])
+    mesh = read_mesh(path)
+    assert measure(mesh) == 1 and noticed(mesh, f"{unused} unused nodes")
 
 
 def test_only_a_listed_boundary_that_the_cells_fill_vouches_for_them(tmp_path):

@@ -108,8 +108,8 @@ def test_the_likeliest_array_gives_the_tags(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["raw", "base64"])
-def test_vtu_pieces_with_appended_data_are_joined(read, encoding):
-    blob, pieces = b"", ""
+def test_vtu_data_may_be_appended_but_not_in_several_pieces(read, encoding):
+    blob, pieces = b"", []
 
     def array(name, values, kind):
         nonlocal blob
@@ -121,16 +121,22 @@ def test_vtu_pieces_with_appended_data_are_joined(read, encoding):
         return f'<DataArray Name="{name}" type="{name_of_type}" format="appended" offset="{offset:<9}"/>'
 
     for shift in (0, 1):
-        points = array("Points", SPACE[[0, 1, 3, 4]] + [shift, 0, 0], "f8")
+        points = array("Points", SPACE[[0, 1, 4, 3]] + [shift, 0, 0], "f8")
         cells = (
-            array("connectivity", range(4), "i4") + array("offsets", [4], "i4") + array("types", [8], "i4")
+            array("connectivity", range(4), "i4") + array("offsets", [4], "i4") + array("types", [9], "i4")
         )
-        pieces += f'<Piece NumberOfPoints="4" NumberOfCells="1"><Points>{points}</Points>'
-        pieces += f"<Cells>{cells}</Cells></Piece>"
-    head = '<VTKFile type="UnstructuredGrid" byte_order="BigEndian" compressor="vtkZLibDataCompressor">'
-    head += f'<UnstructuredGrid>{pieces}</UnstructuredGrid><AppendedData encoding="{encoding}">\n _'
-    mesh = read("a.vtu", head.encode() + blob + b"\n</AppendedData></VTKFile>")
-    assert (measure(mesh), boundary_measure(mesh)) == (2, 6)
+        start = '<Piece NumberOfPoints="4" NumberOfCells="1">'
+        pieces.append(f"{start}<Points>{points}</Points><Cells>{cells}</Cells></Piece>")
+
+    def content(grid):
+        head = '<VTKFile type="UnstructuredGrid" byte_order="BigEndian" compressor="vtkZLibDataCompressor">'
+        head += f'<UnstructuredGrid>{grid}</UnstructuredGrid><AppendedData encoding="{encoding}">\n _'
+        return head.encode() + blob + b"\n</AppendedData></VTKFile>"
+
+    mesh = read("a.vtu", content(pieces[1]))
+    assert (measure(mesh), boundary_measure(mesh), mesh.points[:, 0].min()) == (1, 4, 1)
+    with pytest.raises(InputError, match="only one of the 2 pieces"):
+        read("a.vtu", content("".join(pieces)))
 
 
 def test_cells_with_points_of_their_own_are_joined(tmp_path):

@@ -1,8 +1,7 @@
 """Mesh files.
 
-Each reader gives a `RawMesh`, which `convert` turns into checked simplices. meshio writes files but
-does not read them here: its readers pass over unknown cells, extra pieces and missing ends, lose
-overlapping groups, and allocate whatever a header claims.
+Each reader gives a `RawMesh`, which `convert` turns into checked simplices. meshio does the parsing, behind
+the checks in `guard`. The modules `gmsh`, `abaqus` and `triangle` say why they do without it.
 """
 
 import contextlib
@@ -43,8 +42,12 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
         except InputError:
             raise
         except _DAMAGE as error:
-            detail = printable(str(error))[:80]
-            raise InputError(f"damaged, cut short or not in {reader.NAME} format ({detail})") from error
+            detail = printable(str(error))[:120]
+            raise InputError(
+                f"damaged, cut short or an unsupported kind of {reader.NAME} file ({detail})"
+            ) from error
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from error
         return to_mesh(raw)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
@@ -55,7 +58,7 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
 def mesh_sources(path: str | os.PathLike[str]) -> list[Path]:
     """The file and the others that reading it opens. Faults are left for `read_mesh` to report."""
     sources = [Path(path)]
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(OSError, *_DAMAGE):
         if companions := getattr(_reader(sources[0]), "companions", None):
             sources += companions(sources[0])
     return list(dict.fromkeys(sources))
@@ -69,7 +72,9 @@ def _reader(path: Path) -> ModuleType:
         load(path)  # a missing file is the likelier mistake, so say that first
     if suffix in (".geo", ".step", ".stp", ".brep", ".poly"):
         raise InputError("this is a geometry, not a mesh; mesh it first, for example with Gmsh or Triangle")
-    raise InputError(
-        f"unknown mesh format {suffix!r}; use .msh, .vtk, .vtu, .xdmf, .mesh, .meshb, .inp, .vol or .node "
-        "(`meshio convert` translates others)"
-    )
+    others = importlib.import_module(f"{__name__}.others")
+    if suffix not in others.FORMATS:
+        raise InputError(
+            f"unknown mesh format {suffix!r}; use .msh, .vtk, .vtu, .xdmf, .mesh, .meshb, .inp, .vol or .node"
+        )
+    return others

@@ -1,4 +1,8 @@
-"""Abaqus input decks, flat or with parts and instances. Sets, surfaces and materials become groups."""
+"""Abaqus input decks, flat or with parts and instances. Sets, surfaces and materials become groups.
+
+meshio cannot stand in: it ignores instances and surfaces, keeps only the last *NODE block, and does not
+know the plane heat-transfer elements such as DC2D3.
+"""
 
 import re
 from collections import defaultdict

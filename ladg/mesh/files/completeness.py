@@ -26,14 +26,16 @@ def check_complete(raw: RawMesh, mesh: Mesh, listed: Ints) -> Mesh:
     for block in raw.blocks:
         used[block.nodes] = True
     unused = int((~used).sum())
+    many = unused > max(1, len(used) // 50) and not enclosed  # a few are centres of arcs
     if (listed < 0).any():
         sign = "boundary elements belong to no cell"
-    elif unused > max(1, len(used) // 50) and not enclosed:  # a few are centres of arcs
+    elif many and raw.open_line:  # alone they prove nothing: complete files have them too
         sign = f"{counted(unused, 'node')} belong to no cell"
     elif not enclosed and _ragged(mesh):
         sign = "the mesh has gaps"
     else:
         notice = f"the file has no end mark, so check that {counted(len(mesh.cells), 'cell')} is all of it"
+        notice += f"; {counted(unused, 'node')} in no cell may be the sign of a cut" * many
         return replace(mesh, notices=(*mesh.notices, notice))
     raise InputError(f"the file seems cut short: {sign}; if it is complete, add a last line `** end`")
 

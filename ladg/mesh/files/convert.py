@@ -40,7 +40,7 @@ def to_mesh(raw: RawMesh) -> Mesh:
         check_indices(block.nodes, len(raw.points), "a cell")
         dims[block.elements] = block.shape.dim
     if _is_soup(raw):
-        raw.join_coincident_points("cells, which share no node,")
+        raw.join_coincident_points()
 
     solid = [block for block in raw.blocks if block.shape.dim == dim]
     points, cells, cell_elements = _simplices(raw.points, solid, dim, faces=False)

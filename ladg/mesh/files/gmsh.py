@@ -1,4 +1,8 @@
-"""Gmsh's formats 1, 2, 4.0 and 4.1, as text and binary. Physical groups become groups."""
+"""Gmsh's formats 2 and 4, as text and binary. Physical groups become groups.
+
+meshio cannot stand in: it fails on format 4.1 saved with Mesh.SaveAll, where some elements are in no
+group, and of overlapping groups without names it keeps only the first.
+"""
 
 from collections import defaultdict
 from pathlib import Path
@@ -42,7 +46,7 @@ class _Reader:
     def __init__(self, data: bytes) -> None:
         self.file = Cursor(data)
         self.raw = RawMesh()
-        self.version = 1.0
+        self.version = 2.2
         self.size = "u8"  # the type of counts in format 4
         self.ids: list[Ints] = [np.empty(0, np.int64)]
         self.points: list[Floats] = [np.empty((0, 3))]
@@ -51,16 +55,14 @@ class _Reader:
 
     def read(self) -> RawMesh:
         file, raw = self.file, self.raw
-        if not file.data.lstrip().startswith(b"$"):
-            raise InputError(
-                "not a Gmsh mesh, which starts with $MeshFormat (Fluent and FreeFEM also use .msh)"
-            )
+        if not file.data.lstrip().startswith(b"$") or file.data.lstrip().startswith(b"$NOD"):
+            raise InputError("not a Gmsh mesh of format 2 or 4, which starts with $MeshFormat")
         seen = set()
         while line := file.line():
             if not line.startswith(b"$"):
                 continue  # Gmsh allows text between sections
             name = line[1:]
-            closing = (b"$END" if name in (b"NOD", b"ELM") else b"$End") + name
+            closing = b"$End" + name
             end = file.data.find(closing, file.position)
             if end < 0:
                 raise InputError(f"the file is cut short: the section ${decode(name[:30])} does not end")
@@ -69,7 +71,7 @@ class _Reader:
             if file.word() != closing:
                 raise InputError(f"the section ${decode(name)} holds more or less than its counts say")
             seen.add(name)
-        if not seen & {b"Elements", b"ELM"}:
+        if b"Elements" not in seen:
             raise InputError(
                 "the file has no $Elements section; it is cut short, or was saved before meshing"
             )
@@ -104,9 +106,9 @@ class _Reader:
             self._entities(partitioned=name != b"Entities")
         elif name == b"ParametricNodes":
             raise InputError("parametric nodes are not supported in format 2; save in format 4.1")
-        elif name in (b"Nodes", b"NOD"):
+        elif name == b"Nodes":
             self._node_blocks() if self.version >= 4 else self._nodes(self._count("nodes"))
-        elif name in (b"Elements", b"ELM"):
+        elif name == b"Elements":
             self._element_blocks() if self.version >= 4 else self._elements(end)
         else:
             return False
@@ -198,7 +200,7 @@ class _Reader:
             self.entities.append(((dim, tag), self.raw.add(_SHAPES[kind], table[:, 1:])))
 
     def _elements(self, end: int) -> None:
-        """Formats 1 and 2, which list an element once for each of its physical groups."""
+        """Format 2, which lists an element once for each of its physical groups."""
         file = self.file
         count = self._count("elements")
         body, file.position = file.data[file.position : end], end
@@ -218,18 +220,10 @@ class _Reader:
             kinds, tags, widths, first = (np.repeat(a, counts) for a in (kinds, tags, widths, first))
             first += np.arange(len(first)) * widths
             sizes = widths - 1 - tags
-        elif self.version >= 2:  # number, type, how many tags, tags, nodes
+        else:  # number, type, how many tags, tags, nodes
             heads = record_starts(values, lambda i: (3 + at(i + 2) + _size(at(i + 1)), (1, 2)))
             kinds, tags, first = values[heads + 1], values[heads + 2], heads + 3
             sizes = np.diff(heads, append=len(values)) - 3 - tags
-        else:  # number, type, physical tag, entity, how many nodes, nodes
-            heads = record_starts(values, lambda i: (5 + at(i + 4), (4,)))
-            kinds, tags, first, sizes = (
-                values[heads + 1],
-                np.full(len(heads), 3),
-                heads + 2,
-                values[heads + 4],
-            )
         if len(kinds) != count:
             raise InputError(f"the file claims {count:,} elements but lists {len(kinds):,}")
         elements = self.raw.add_mixed(_SHAPES, kinds, values, first + tags, sizes)

@@ -14,8 +14,11 @@ _MAX_VALUES = 256  # an array with more distinct values is data, unless its name
 _MATERIAL = re.compile(r"mat(erial|_|id|$)|region|domain|attribute|physical|block|part(?!ition)|zone", re.I)
 _BOUNDARY = re.compile(r"bound|face|bc", re.I)
 _MARKER = re.compile(r"tag|marker|ref\b|label|entity|group|name_to_read|^f$|netgen:index", re.I)
-_OWN_TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "tetgen:ref")  # as meshio hands them on
-_NEVER = re.compile(r"vtk|gmsh:(?!physical)|bulk_|(global|original).*ids?$", re.I)
+_OWN_TAGS = (  # meshio's names for the formats' own tags
+    *("gmsh:physical", "netgen:index", "su2:tag", "avsucd:material"),
+    *(f"{kind}:ref" for kind in ("medit", "tetgen", "nastran", "ugrid")),
+)
+_NEVER = re.compile(r"vtk|gmsh:(?!physical)|bulk_|cell_ids$|(global|original).*ids?$", re.I)
 _MASK = re.compile(r"group:(region|boundary):(-?\d*):(.*)")
 
 

@@ -1,21 +1,22 @@
-"""Netgen's .vol files, with the names of materials and boundary conditions."""
+"""Netgen's .vol files: points, surface elements and volume elements through meshio.
+
+Names and edge segments are read here. meshio loses names that repeat or have spaces, and stops at the
+segments and the other new sections of current Netgen.
+"""
 
 import re
 from pathlib import Path
 
+import meshio
 import numpy as np
 
-from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
+from ladg.mesh.files.guard import parse_copy, to_raw
 from ladg.mesh.files.raw import RawMesh, Shape, Tags
-from ladg.mesh.files.source import check_count, decode, load, rows, whole
+from ladg.mesh.files.source import check_count, decode, load, numbers, whole
 
 NAME = "Netgen"
 
-# By the number of nodes.
-_SURFACES = {3: Shape.TRIANGLE, 6: Shape.TRIANGLE, 4: Shape.QUADRILATERAL, 8: Shape.QUADRILATERAL}
-_VOLUMES = {4: Shape.TETRAHEDRON, 10: Shape.TETRAHEDRON, 5: Shape.PYRAMID, 13: Shape.PYRAMID}
-_VOLUMES |= {6: Shape.WEDGE, 12: Shape.WEDGE, 15: Shape.WEDGE, 8: Shape.HEXAHEDRON, 20: Shape.HEXAHEDRON}
 _NAMES = ("materials", "bcnames", "cd2names")  # by codimension
 _KEYWORD = re.compile(rb"\n[ \t]*([a-zA-Z]\w*)[ \t\r]*(?=\n)")
 
@@ -25,56 +26,34 @@ def read(path: Path) -> RawMesh:
     if not (end := re.search(rb"\n\s*endmesh\b", data)):
         raise InputError("the file is cut short or no Netgen mesh: the line endmesh is missing")
     _, *parts = _KEYWORD.split(re.sub(rb"\n[ \t]*#[^\n]*", b"", b"\n" + data[: end.start() + 1]))
-    sections = {decode(word): body for word, body in zip(parts[::2], parts[1::2], strict=True)}
+    sections = {decode(word): body.strip() for word, body in zip(parts[::2], parts[1::2], strict=True)}
     dim = int(sections.get("dimension", 3))
-    flat = sections.get("volumeelements", b"0").strip() == b"0"
-    raw = RawMesh()
+    text, cells = b"mesh3d\ndimension\n3\n", 0
     for word, body in sections.items():
-        if word == "points":
-            values, starts, _ = _rows(body, word)
-            raw.points = values.reshape(len(starts), -1)
-        elif word == "volumeelements":  # material, nodes
-            _add(raw, _VOLUMES, body, word, tag=0, size=1)
-        elif word.startswith("surfaceelements"):  # surface, condition or material, two domains, nodes
-            _add(raw, _SURFACES, body, word, tag=1, size=4)
-        elif word.startswith("edgesegments") and flat:
+        if word == "points" or word.startswith(("surfaceelements", "volumeelements")):
+            cells += _count(body, word) * (word != "points")
+            text += b"%s\n%s\n" % (word.encode(), body.replace(b"\t", b" "))
+    raw = to_raw(*parse_copy(meshio.netgen.read, text), cells)
+    for word, body in sections.items():
+        if word.startswith("edgesegments") and sections.get("volumeelements", b"0") == b"0":
             _add_segments(raw, body, word, named_in_3d=dim == 3 and "cd2names" in sections)
         elif word in _NAMES:
-            for line in body.strip().splitlines()[1:]:
-                tag, *name = line.split(None, 1)
-                if name:
-                    raw.names[dim - _NAMES.index(word), int(tag)] = decode(name[0])
-    raw.renumber(np.arange(1, len(raw.points) + 1))
+            for tag, name in re.findall(rb"\n\s*(\d+)[ \t]+(\S.*)", body):
+                raw.names[dim - _NAMES.index(word), int(tag)] = decode(name)
     return raw
 
 
-def _rows(body: bytes, word: str) -> tuple[Floats, Ints, Ints]:
-    """A section's numbers after its count, with the start and size of each line."""
-    values, starts, sizes = rows(body)
-    if check_count(values[0], word) != len(starts) - 1:
-        raise InputError(f"the file claims {values[0]:,.0f} {word} but lists {len(starts) - 1:,}")
-    return values[1:], starts[1:] - 1, sizes[1:]
-
-
-def _add(raw: RawMesh, shapes: dict[int, Shape], body: bytes, word: str, tag: int, size: int) -> None:
-    """Add elements that have their tag and their number of nodes in the columns `tag` and `size`."""
-    values, starts, lengths = _rows(body, word)
-    sizes = whole(values[starts + size])
-    if (sizes >= lengths - size).any():
-        raise InputError(f"a line of {word} has too few nodes")
-    known = len(raw.blocks)
-    elements = raw.add_mixed(shapes, sizes, values, starts + size + 1, sizes)
-    raw.blocks[known:] = [block._replace(nodes=whole(block.nodes)) for block in raw.blocks[known:]]
-    raw.tags.append(Tags(None, elements, whole(values[starts + tag])))
+def _count(body: bytes, word: str) -> int:
+    count, lines = check_count(body.partition(b"\n")[0], word), len(re.findall(rb"\n\s*", body))
+    if count != lines:
+        raise InputError(f"the file claims {count:,} {word} but lists {lines:,}")
+    return count
 
 
 def _add_segments(raw: RawMesh, body: bytes, word: str, named_in_3d: bool) -> None:
-    values, starts, sizes = _rows(body, word)
+    table = numbers(body)[1:].reshape(count, -1) if (count := _count(body, word)) else np.empty((0, 9))
     if word == "edgesegmentsgi3":  # two nodes first, and last the condition, counted from 0
-        first, tags = starts, values[starts + sizes - 1] + 1
+        nodes, tags = table[:, :2], table[:, -1] + 1
     else:  # the condition, a zero, two nodes, four more numbers, the geometry's edge
-        first, tags = starts + 2, values[starts]
-        if named_in_3d and len(np.unique(values[starts + 8])) > 1:
-            tags = values[starts + 8]
-    elements = raw.add(Shape.LINE, whole(values[first[:, None] + [0, 1]]))
-    raw.tags.append(Tags(None, elements, whole(tags)))
+        nodes, tags = table[:, 2:4], table[:, 8 if named_in_3d and len(np.unique(table[:, 8])) > 1 else 0]
+    raw.tags.append(Tags("netgen:index", raw.add(Shape.LINE, whole(nodes) - 1), whole(tags)))

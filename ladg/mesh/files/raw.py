@@ -68,6 +68,7 @@ class RawMesh:
     notices: list[str] = field(default_factory=list)
     advice: str = ""  # for a file without cells of the domain's dimension
     open_ended: bool = False  # whether the file stops where more cells could follow
+    open_line: bool = False  # whether it stops within a line
 
     def reserve(self, count: int) -> Ints:
         """The places of the next `count` elements."""
@@ -102,17 +103,18 @@ class RawMesh:
         find = Numbering(ids, "node")
         self.blocks = [block._replace(nodes=find(block.nodes)) for block in self.blocks]
 
-    def join_coincident_points(self, parts: str) -> None:
-        """Join the `parts` of a partitioned file, each of which has its own copy of the shared points."""
+    def join_coincident_points(self) -> None:
+        """Join cells that each have their own copy of the shared points."""
         _, first, copy_of = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
         if len(first) < len(self.points):
-            self.notices.append(f"the file's {parts} are joined wherever points coincide")
+            self.notices.append("the file's cells, which share no node, are joined wherever points coincide")
             original = first[copy_of.ravel()]
             self.blocks = [block._replace(nodes=original[block.nodes]) for block in self.blocks]
 
     def check_last_line(self, text: bytes) -> None:
         """For formats without an end mark, where a cut in the very last number changes no count."""
         if not text[-1:].isspace():
+            self.open_line = True
             self.notices.append("the last line has no line break; check that the file is not cut short")
 
 

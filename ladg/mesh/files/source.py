@@ -133,7 +133,7 @@ def whole(values: Floats) -> Ints:
     return values.astype(np.int64, copy=False)
 
 
-def _word_ends(text: bytes) -> Ints:
+def word_ends(text: bytes) -> Ints:
     blank = np.frombuffer(text + b" ", np.uint8) <= 32
     return np.flatnonzero(blank[1:] > blank[:-1]) + 1
 
@@ -141,7 +141,7 @@ def _word_ends(text: bytes) -> Ints:
 def rows(text: bytes) -> tuple[Floats, Ints, Ints]:
     """The numbers in a text, and where each line that has any starts among them and how many it has."""
     breaks = np.flatnonzero(np.frombuffer(text + b"\n", np.uint8) == ord("\n"))
-    stops = np.searchsorted(_word_ends(text), breaks, side="right")
+    stops = np.searchsorted(word_ends(text), breaks, side="right")
     sizes = np.diff(stops, prepend=0)
     return numbers(text), (stops - sizes)[sizes > 0], sizes[sizes > 0]
 
@@ -226,7 +226,7 @@ class Cursor:
             self.position = min(start + min(24 * count, 2**22), len(self.data))
             self.word()
             window = self.data[start : self.position]
-            ends = _word_ends(window)[:count]
+            ends = word_ends(window)[:count]
             if not len(ends):
                 raise InputError(CUT_SHORT)
             parts.append(numbers(window[: ends[-1]]))

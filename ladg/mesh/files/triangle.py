@@ -1,4 +1,7 @@
-"""The files of Triangle and TetGen: .node and .ele, with boundary markers from .edge, .poly or .face."""
+"""The files of Triangle and TetGen: .node and .ele, with boundary markers from .edge, .poly or .face.
+
+meshio cannot stand in: it refuses points in 2D and second-order cells, and reads no face markers.
+"""
 
 import re
 from pathlib import Path

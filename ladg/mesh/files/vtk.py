@@ -1,209 +1,97 @@
-"""Legacy VTK files, as text and binary, and the cell types that all VTK formats share."""
+"""Legacy VTK files, through meshio, once their header lines are checked and put in the words it knows."""
 
 import math
 import re
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
-import numpy as np
+import meshio
 
-from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.files.raw import FLAT_SHAPES, RawMesh, Shape, Tags
-from ladg.mesh.files.source import CUT_SHORT, Cursor, check_count, decode, load, record_starts
+from ladg.mesh.files.guard import check_claim, parse_copy, to_raw
+from ladg.mesh.files.raw import RawMesh
+from ladg.mesh.files.source import check_count, decode, load
 from ladg.mesh.mesh import check_cell_count
 
 NAME = "VTK"
 
-_POLYLINE, _TRIANGLE, _POLYGON, _PIXEL, _QUADRILATERAL, _VOXEL = 4, 5, 7, 8, 9, 11
-_LINEAR = {3: 2, 5: 3, 8: 4, 9: 4, 10: 4, 11: 8, 12: 8}
-_TYPES = {
-    Shape.POINT: (1, 2),
-    Shape.LINE: (3, 21, 35, 68, 75),
-    Shape.TRIANGLE: (5, 22, 34, 69, 76),
-    Shape.QUADRILATERAL: (8, 9, 23, 28, 30, 70, 77),
-    Shape.TETRAHEDRON: (10, 24, 71, 78),
-    Shape.PYRAMID: (14, 27, 37, 74, 81),
-    Shape.WEDGE: (13, 26, 31, 32, 73, 80),
-    Shape.HEXAHEDRON: (11, 12, 25, 29, 33, 72, 79),
-}
-_SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
-_NUMBERS = {
-    **{"char": "i1", "signed_char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"},
-    **{"unsigned_char": "u1", "unsigned_short": "u2", "unsigned_int": "u4", "unsigned_long": "u8"},
-    **{"float": "f4", "double": "f8", "vtktypefloat32": "f4", "vtktypefloat64": "f8"},
-    **{f"vtktype{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)},
-}
-_COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
-_POLYDATA = {"VERTICES": 2, "LINES": _POLYLINE, "POLYGONS": _POLYGON, "TRIANGLE_STRIPS": 6}
-_BLANK_LINE = re.compile(rb"\n[ \r]*\n")
-
-
-def add_cells(raw: RawMesh, kinds: Ints, nodes: Ints, starts: Ints, sizes: Ints) -> Ints:
-    """Add VTK cells, given as for `RawMesh.add_mixed`, and return their places."""
-    if not len(kinds) == len(starts) == len(sizes):
-        raise InputError(f"the file has {len(starts):,} cells but {len(kinds):,} cell types")
-    kinds = kinds.copy()
-    for general, size, kind in ((_POLYLINE, 2, 3), (_POLYGON, 3, _TRIANGLE), (_POLYGON, 4, _QUADRILATERAL)):
-        kinds[(kinds == general) & (sizes == size)] = kind
-    for kind, size in _LINEAR.items():
-        if (wrong := (kinds == kind) & (sizes != size)).any():
-            raise InputError(f"a {_SHAPES[kind].name.lower()} has {sizes[wrong][0]} nodes instead of {size}")
-    nodes = nodes.copy()
-    for kind, corner in ((_PIXEL, 2), (_VOXEL, 2), (_VOXEL, 6)):  # their corners go row by row
-        first = starts[kinds == kind] + corner
-        nodes[first], nodes[first + 1] = nodes[first + 1], nodes[first]
-    return raw.add_mixed(_SHAPES, kinds, nodes, starts, sizes)
+_START = re.compile(rb"\s*# vtk datafile[^\n]*\n[^\n]*\n\s*(ascii|binary)\b", re.I)
+_HEADER = re.compile(rb"\n[ \t]*(?![-+.\d]+[\seE])([!-~][\t -~\x80-\xff]{3,400})\r?(?=\n)")
+_NOTES = re.compile(rb"(\nDATASET \w+\s*\n)FIELD .*?\n(?=POINTS |DIMENSIONS )", re.S)  # may hold text
+# meshio knows the first spelling of a number type only before version 5, and the second only from then on.
+_TYPES = {"char": "vtktypeint8", "short": "vtktypeint16", "int": "vtktypeint32", "long": "vtktypeint64"}
+_TYPES |= {f"unsigned_{old}": new.replace("int", "uint") for old, new in _TYPES.items()}
+_TYPES |= {"float": "float", "double": "double"}
+_OLD = {name: old for old, new in _TYPES.items() for name in (old, new)}
+_OLD |= {"vtkidtype": "int", "signed_char": "char"}
+# The place of the number type in a header line; in that of a field array it is 3.
+_TYPED = dict.fromkeys(("POINTS", "SCALARS", "VECTORS", "NORMALS", "TENSORS"), 2)
+_TYPED |= {f"{axis}_COORDINATES": 2 for axis in "XYZ"} | {"OFFSETS": 1, "CONNECTIVITY": 1}
 
 
 def read(path: Path) -> RawMesh:
-    return _Reader(load(path)).read()
+    data = load(path)
+    if not (start := _START.match(data)):
+        raise InputError("not a legacy VTK file, which has '# vtk DataFile', a title, and ASCII or BINARY")
+    headers = _Headers(data, text=start[1].upper() == b"ASCII")
+    body = _HEADER.sub(headers.rewrite, _NOTES.sub(rb"\1", data[start.end() :] + b"\n", count=1))
+    head = b"# vtk DataFile Version %s\n\n%s" % (b"5.1" if headers.new else b"4.2", start[1])
+    mesh, said = parse_copy(meshio.vtk.read, head + body)
+    raw = to_raw(mesh, said, headers.cells)
+    if headers.nodes not in (None, sum(block.nodes.size for block in raw.blocks)):
+        raise InputError("the cells do not have the numbers of nodes that their types need")
+    if not headers.new and b"\nCELL_DATA" in body and any(block.type == "polygon" for block in mesh.cells):
+        raw.notices.append("meshio reads no cell arrays beside polygons before version 5; save as .vtu")
+    raw.tags = [tags._replace(name=decode(unquote_to_bytes(tags.name or ""))) for tags in raw.tags]
+    if headers.text:
+        raw.check_last_line(data)
+    return raw
 
 
-class _Reader:
-    def __init__(self, data: bytes) -> None:
-        self.file = Cursor(data)
-        self.raw = RawMesh()
-        self.on_cells = False  # whether arrays belong to cells
-        self.length = 0  # of the arrays
-        self.cells: tuple[Ints, Ints, Ints] | None = None
-        self.grid: dict[str, Floats] = {}
-        self.cell_arrays: list[tuple[str, Floats]] = []
+class _Headers:
+    def __init__(self, data: bytes, text: bool) -> None:
+        self.data, self.text = data, text
+        self.new = re.search(rb"\nOFFSETS \w+\s*\n", data) is not None  # version 5
+        self.cells: int | None = None
+        self.nodes: int | None = None  # of all cells together
 
-    def read(self) -> RawMesh:
-        file, raw = self.file, self.raw
-        if not file.line().lower().startswith(b"# vtk datafile"):
-            raise InputError("not a legacy VTK file, which starts with '# vtk DataFile'")
-        file.rest_of_line()
-        file.order = {b"ASCII": "", b"BINARY": ">"}[file.line().upper()]
-        while words := self._header():
-            self._section(words[0].upper(), words[1:])
-        if self.cells is not None:
-            raise InputError("the file is cut short: CELL_TYPES is missing")
-        if "DIMENSIONS" in self.grid:
-            self._structured()
-        for name, values in self.cell_arrays:
-            if len(values) != raw.count:
-                raise InputError(
-                    f"the cell array {name!r} has {len(values):,} values for {raw.count:,} cells"
-                )
-            raw.tags.append(Tags(name, np.arange(raw.count), values))
-        if not file.order:
-            raw.check_last_line(file.data)
-        return raw
-
-    def _header(self) -> list[str]:
-        """The words of the next line that is not part of a METADATA block."""
-        file = self.file
-        while (line := file.line()).upper() == b"METADATA":
-            end = _BLANK_LINE.search(file.data, file.position - 1)
-            file.position = end.end() if end else len(file.data)
-        return decode(line[:1000]).split()
-
-    def _array(self, count: int, kind: str) -> Floats:
-        if kind.lower() == "bit" and not self.file.order:
-            kind = "int"
-        if kind.lower() not in _NUMBERS:
-            raise InputError(f"arrays of type {kind!r} are not supported")
-        return self.file.read(count, _NUMBERS[kind.lower()])
-
-    def _section(self, key: str, words: list[str]) -> None:
-        if key == "DATASET":
-            pass
-        elif key == "POINTS":
-            self.raw.points = self._array(3 * check_count(words[0], "points"), words[1]).reshape(-1, 3)
-        elif key == "CELLS":
-            self.cells = self._connectivity(check_count(words[0], "cells"), int(words[1]))
-        elif key == "CELL_TYPES" and self.cells is not None:
-            add_cells(self.raw, self._array(check_count(words[0], "cells"), "int"), *self.cells)
-            self.cells = None
-        elif key in _POLYDATA:
-            cells = self._connectivity(check_count(words[0], "cells"), int(words[1]))
-            add_cells(self.raw, np.full(len(cells[1]), _POLYDATA[key]), *cells)
-        elif key in ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO"):
-            self.grid["SPACING" if key == "ASPECT_RATIO" else key] = np.array(words, float).reshape(3)
-        elif key in ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
-            self.grid[key[0]] = self._array(check_count(words[0], "points"), words[1])
-        elif key in ("POINT_DATA", "CELL_DATA"):
-            self.on_cells, self.length = key == "CELL_DATA", check_count(words[0], "values")
+    def rewrite(self, line: re.Match[bytes]) -> bytes:
+        words = decode(line[1]).split() or [""]
+        key, before = words[0].upper(), b"\n"
+        place = 3 if len(words) == 4 and (words[1] + words[2]).isdecimal() else _TYPED.get(key, 0)
+        if key in ("CELLS", "POLYGONS") and len(words) == 3:
+            self.cells = check_claim(words[1], "cells", self.data) - self.new
+            self.nodes = check_claim(words[2], "corners", self.data) - (0 if self.new else self.cells)
+            if key == "POLYGONS":  # as an unstructured grid, which is all that meshio reads
+                kind = 7 if self.new else {3 * self.cells: 5, 4 * self.cells: 9}.get(self.nodes, 7)
+                kinds = b"%d " % kind if self.text else kind.to_bytes(4)
+                before, words[0] = b"\nCELL_TYPES %d\n%s\n" % (self.cells, kinds * self.cells), "CELLS"
+        elif key in ("VERTICES", "LINES", "TRIANGLE_STRIPS") and len(words) == 3:
+            raise InputError(f"polygonal data with {key} is not supported; save an unstructured grid")
+        elif key == "DATASET":
+            words = [word.upper().replace("POLYDATA", "UNSTRUCTURED_GRID") for word in words]
+        elif key == "DIMENSIONS":
+            check_count(math.prod(check_count(word, "points") for word in words[1:]), "points")
+            check_cell_count(math.prod(max(int(word) - 1, 1) for word in words[1:]))
+        elif key == "COLOR_SCALARS":  # meshio reads these as binary even in text
+            kind_of_colour = self._type("float" if self.text else "unsigned_char")
+            words = ["SCALARS vtk_colours", kind_of_colour, words[2], "\nLOOKUP_TABLE default"]
+        elif key in ("CELL_TYPES", "POINT_DATA", "CELL_DATA") and len(words) == 2:
+            count = check_claim(words[1], "values", self.data)
+            if key != "POINT_DATA" and self.cells not in (None, count):
+                raise InputError(f"the file has {self.cells:,} cells but {count:,} {key}")
+        elif 0 < place < len(words) and words[place].lower() in (*_OLD, "string", "bit"):
+            counts = words[1:place] if place == 3 or key == "POINTS" or key[1] == "_" else []
+            check_claim(math.prod(map(int, counts)), "values", self.data)
+            words[place] = self._type(words[place].lower())
+            words[0] = "VECTORS" if (key, place) == ("NORMALS", 2) else words[0]
         else:
-            self._attribute(key, words)
+            return line[0]
+        return before + " ".join(words).encode()
 
-    def _attribute(self, key: str, words: list[str]) -> None:
-        colour = "unsigned_char" if self.file.order else "float"
-        if key == "SCALARS":
-            start = self.file.position
-            if self.file.line().upper().split()[:1] != [b"LOOKUP_TABLE"]:
-                self.file.position = start
-            self._field(words[0], int(words[2]) if words[2:] else 1, self.length, words[1])
-        elif key == "FIELD":
-            for _ in range(check_count(words[1], "arrays")):
-                if not (header := self._header()):
-                    raise InputError(CUT_SHORT)
-                if header != ["NULL_ARRAY"]:
-                    self._field(" ".join(header[:-3]), int(header[-3]), int(header[-2]), header[-1])
-        elif key in _COMPONENTS:
-            self._array(self.length * _COMPONENTS[key], words[1])
-        elif key == "TEXTURE_COORDINATES":
-            self._array(self.length * int(words[1]), words[2])
-        elif key == "COLOR_SCALARS":
-            self._array(self.length * int(words[1]), colour)
-        elif key == "LOOKUP_TABLE":
-            self._array(4 * int(words[1]), colour)
-        else:
-            raise InputError(
-                f"found {key[:30]!r} where a section should start; the file is damaged or cut short"
-            )
-
-    def _field(self, name: str, components: int, length: int, kind: str) -> None:
-        if kind == "string":
-            return self._skip_strings(components * length)
-        values = self._array(components * length, kind)
-        if self.on_cells and components == 1:
-            self.cell_arrays.append((decode(unquote_to_bytes(name)), values))
-
-    def _skip_strings(self, count: int) -> None:
-        file = self.file
-        for _ in range(count):
-            if file.position >= len(file.data):
-                raise InputError(CUT_SHORT)
-            if file.order:  # the first two bits tell how many bytes the length takes
-                width = 8 >> (file.data[file.position] >> 6)
-                length = int.from_bytes(file.data[file.position : file.position + width])
-                file.position += width + length % 2 ** (8 * width - 2)
-            else:
-                file.rest_of_line()
-
-    def _connectivity(self, count: int, size: int) -> tuple[Ints, Ints, Ints]:
-        """The nodes of all cells, and each cell's start and size among them."""
-        start = self.file.position
-        if self.file.word().upper() == b"OFFSETS":  # from version 5 on
-            offsets = self._array(count, decode(self.file.rest_of_line()))
-            return self._array(size, self._header()[1]), offsets[:-1], np.diff(offsets)
-        self.file.position = start
-        values = self._array(size, "int")
-        heads = record_starts(values, lambda i: (1 + values.item(i), (0,)))
-        if len(heads) != count:
-            raise InputError(f"the file claims {count:,} cells but lists {len(heads):,}")
-        return values, heads + 1, values[heads]
-
-    def _structured(self) -> None:
-        raw, grid = self.raw, self.grid
-        counts = [check_count(count, "points") for count in grid["DIMENSIONS"]]
-        check_count(math.prod(counts), "points")
-        check_cell_count(math.prod(max(count - 1, 1) for count in counts))
-        if not len(raw.points):
-            if "SPACING" in grid:
-                origin = grid.get("ORIGIN", np.zeros(3))
-                grid |= {
-                    a: origin[i] + grid["SPACING"][i] * np.arange(counts[i]) for i, a in enumerate("XYZ")
-                }
-            if [len(grid.get(axis, ())) for axis in "XYZ"] != counts:
-                raise InputError(CUT_SHORT)
-            layers = np.meshgrid(grid["Z"], grid["Y"], grid["X"], indexing="ij")
-            raw.points = np.stack(layers[::-1], axis=-1).reshape(-1, 3).astype(float)
-        index = np.arange(len(raw.points)).reshape(counts[::-1]).squeeze()
-        if index.ndim >= 2:
-            windows = np.lib.stride_tricks.sliding_window_view(index, (2,) * index.ndim)
-            cells = windows.reshape(-1, 2**index.ndim)[:, [0, 1, 3, 2, 4, 5, 7, 6][: 2**index.ndim]]
-            raw.add(FLAT_SHAPES.get(2**index.ndim, Shape.HEXAHEDRON), cells)
+    def _type(self, name: str) -> str:
+        if name not in _OLD:
+            raise InputError(f"arrays of type {name!r} are not supported; save without them, or as .vtu")
+        if self.text:  # keep every digit
+            name = "double" if name in ("float", "double") else "long"
+        return _TYPES[_OLD[name]] if self.new else _OLD[name]

@@ -1,4 +1,7 @@
-"""VTK's XML format for unstructured grids, in every encoding, with any number of pieces."""
+"""VTK's XML format for unstructured grids, through meshio.
+
+meshio gets only the arrays that a mesh needs, all inline: it mixes up the offsets of raw appended data.
+"""
 
 import base64
 import lzma
@@ -6,146 +9,103 @@ import re
 import zlib
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement, tostring
 
+import meshio
 import numpy as np
 
-from ladg.arrays import Floats
 from ladg.errors import InputError
-from ladg.mesh.build import check_indices
-from ladg.mesh.files.raw import RawMesh, Tags
-from ladg.mesh.files.source import (
-    CUT_SHORT,
-    check_count,
-    check_size,
-    load,
-    numbers,
-    parse_xml,
-    printable,
-    whole,
-)
-from ladg.mesh.files.vtk import add_cells
+from ladg.mesh.files.guard import parse_copy, to_raw
+from ladg.mesh.files.raw import RawMesh
+from ladg.mesh.files.source import CUT_SHORT, check_count, check_size, load, parse_xml
 
 NAME = "VTU"
 
-_UNPACKERS: dict[str, Any] = {
+_UNPACKERS: dict[str | None, Any] = {
+    None: None,
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
-_NUMBER = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 _APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
+_ENDS = "vtk:offsets"  # the offsets once more as a cell array, since meshio does not compare them with types
 
 
 def read(path: Path) -> RawMesh:
-    data, appended = load(path), memoryview(b"")
+    data, appended = load(path), b""
     if start := _APPENDED.search(data):  # raw bytes are no XML, so take them out first
-        end = data.rfind(b"</AppendedData>")
-        if end < 0:
+        if (end := data.rfind(b"</AppendedData>")) < 0:
             raise InputError(CUT_SHORT)
-        data, appended = data[: start.end(1)] + data[end:], memoryview(data)[start.end() : end]
+        data, appended = data[: start.end(1)] + data[end:], data[start.end() : end]
     root = parse_xml(data)
     if root.tag != "VTKFile" or root.get("type") != "UnstructuredGrid":
         raise InputError("not a VTU file, whose root is a VTKFile of type UnstructuredGrid")
-    arrays, raw = _Arrays(root, appended), RawMesh()
-    points, offset = [raw.points], 0
-    for piece in root.iterfind("UnstructuredGrid/Piece"):
-        point_count = check_count(piece.attrib["NumberOfPoints"], "points")
-        if not (count := check_count(piece.attrib["NumberOfCells"], "cells")):
-            continue
-        coordinates = arrays.read(piece, "Points/DataArray").reshape(point_count, -1)
-        points.append(np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])]))
-        nodes, ends, kinds = (
-            whole(arrays.read(piece, f"Cells/DataArray[@Name='{name}']"))
-            for name in ("connectivity", "offsets", "types")
+    if root.get("compressor") not in _UNPACKERS:
+        raise InputError(
+            f"{root.get('compressor')!r} is not supported; save with zlib, LZMA or no compression"
         )
-        if len(ends) != count or ends[-1] != len(nodes):
-            raise InputError(f"the file claims {count:,} cells, but its arrays do not match that")
-        check_indices(nodes, point_count, "a cell")
-        sizes = np.diff(ends, prepend=0)
-        elements = add_cells(raw, kinds, nodes + offset, ends - sizes, sizes)
-        offset += point_count
-        for array in piece.iterfind("CellData/DataArray"):
-            if int(array.get("NumberOfComponents") or 1) == 1 and _NUMBER.fullmatch(array.attrib["type"]):
-                name, values = printable(array.get("Name", "")), arrays.read(array, ".")
-                if len(values) != count:
-                    raise InputError(
-                        f"the cell array {name!r} has {len(values):,} values for {count:,} cells"
-                    )
-                raw.tags.append(Tags(name, elements, values))
-    raw.points = np.concatenate(points)
-    if len(points) > 2:
-        raw.join_coincident_points("pieces")
+    pieces = [
+        piece for piece in root.iterfind("*/Piece") if check_count(piece.attrib["NumberOfCells"], "cells")
+    ]
+    if len(pieces) > 1:
+        raise InputError(
+            f"meshio reads only one of the {len(pieces)} pieces; save the grid again in ParaView"
+        )
+    if not pieces:
+        return RawMesh()
+    check_count(pieces[0].attrib["NumberOfPoints"], "points")
+
+    mesh, said = parse_copy(meshio.vtu.read, tostring(_plain(root, pieces[0], appended)))
+    ends = mesh.cell_data.pop(_ENDS, [])
+    raw = to_raw(mesh, said, int(pieces[0].attrib["NumberOfCells"]))
+    sizes = np.concatenate([np.full(len(block.nodes), block.nodes.shape[1]) for block in raw.blocks])
+    if not np.array_equal(np.concatenate(ends).ravel(), np.cumsum(sizes)):
+        raise InputError("the cells do not have the numbers of nodes that their types need")
     return raw
 
 
-class _Arrays:
-    """Decodes DataArray elements."""
-
-    def __init__(self, root: Element, appended: memoryview) -> None:
-        self.big_endian = root.get("byte_order") == "BigEndian"
-        self.header = self._type(root.get("header_type", "UInt32"))
-        self.compressor = root.get("compressor")
-        self.appended = appended
-        self.appended_raw = root.find("AppendedData[@encoding='raw']") is not None
-        self.unpacked = 0
-
-    def _type(self, name: str) -> np.dtype:
-        if not _NUMBER.fullmatch(name):
-            raise InputError(f"arrays of type {name!r} are not supported")
-        return np.dtype(name.lower()).newbyteorder(">" if self.big_endian else "<")
-
-    def read(self, parent: Element, path: str) -> Floats:
-        """The flat array at `path`, as int64 or float64."""
-        if (array := parent.find(path)) is None:
-            raise InputError(f"the file lacks {path}")
-        kind, encoding = self._type(array.attrib["type"]), array.get("format", "ascii")
-        text = " ".join([array.text or "", *(child.tail or "" for child in array)]).encode()
-        if encoding == "ascii":
-            values = numbers(text)
-        elif encoding == "appended":
-            stream = _Stream(self.appended[int(array.attrib["offset"]) :], encoded=not self.appended_raw)
-            values = np.frombuffer(self._bytes(stream), kind)
-        else:
-            values = np.frombuffer(
-                self._bytes(_Stream(memoryview(b"".join(text.split())), encoded=True)), kind
-            )
-        return values.astype(float) if kind.kind == "f" else whole(values)
-
-    def _bytes(self, stream: "_Stream") -> bytes:
-        def header(count: int) -> list[int]:
-            return np.frombuffer(stream.take(count * self.header.itemsize), self.header).tolist()
-
-        if not self.compressor:
-            return stream.take(header(1)[0])
-        if self.compressor not in _UNPACKERS:
-            raise InputError(f"{self.compressor} is not supported; save with zlib, LZMA or no compression")
-        blocks, size, last = header(3)
-        self.unpacked += max(blocks - 1, 0) * size + (last or size)
-        check_size(self.unpacked)
-        parts = []
-        for block, packed in enumerate(header(blocks)):
-            expected = last if last and block == blocks - 1 else size
-            try:
-                parts.append(_UNPACKERS[self.compressor]().decompress(stream.take(packed), expected + 1))
-            except (zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"compressed data is damaged ({error})") from None
-            if len(parts[-1]) != expected:
-                raise InputError("compressed data does not have the size that its header states")
-        return b"".join(parts)
+def _plain(root: Element, piece: Element, appended: bytes) -> Element:
+    """A file of the piece's points, cells and numeric cell arrays."""
+    starts = sorted({int(array.attrib["offset"]) for array in root.iterfind(".//*[@format='appended']")})
+    stops = dict(zip(starts, [*starts[1:], None], strict=False))
+    encoded = root.find("AppendedData[@encoding='raw']") is None
+    plain = Element(root.tag, root.attrib, version="1.0")
+    copy, unpacked = SubElement(SubElement(plain, "UnstructuredGrid"), "Piece", piece.attrib), 0
+    for section in ("Points", "Cells", "CellData"):
+        holder = SubElement(copy, section)
+        for array in piece.iterfind(f"{section}/DataArray[@type!='String'][@type!='Bit']"):
+            kept = SubElement(holder, array.tag, {"Name": ""} | array.attrib)
+            if section == "Points" and not kept.get("NumberOfComponents"):
+                kept.set("NumberOfComponents", "3")
+            kept.text = " ".join([array.text or "", *(child.tail or "" for child in array)])
+            if (form := array.get("format", "ascii")) == "ascii":  # keep every digit
+                kept.set("type", array.attrib["type"].replace("Float32", "Float64"))
+                continue
+            start = int(array.get("offset", 0))
+            stored = appended[start : stops[start]] if form == "appended" else kept.text.encode()
+            if encoded or form != "appended":  # writers may or may not pad between header and data
+                stored = b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", stored.strip())))
+            header, unpacked = _measure(root, stored, unpacked)
+            kept.text = (base64.b64encode(stored[:header]) + base64.b64encode(stored[header:])).decode()
+            kept.set("format", "binary")
+    for offsets in copy.findall("Cells/DataArray[@Name='offsets']"):
+        SubElement(holder, offsets.tag, offsets.attrib, Name=_ENDS).text = offsets.text
+    return plain
 
 
-class _Stream:
-    """Bytes that are raw or in base64, where writers may or may not pad between header and data."""
-
-    def __init__(self, data: memoryview, encoded: bool) -> None:
-        self.data, self.encoded, self.spare = data, encoded, b""
-
-    def take(self, count: int) -> bytes:
-        missing = max(count - len(self.spare), 0)
-        length = -(-missing // 3) * 4 if self.encoded else missing
-        chunk, self.data = self.data[:length], self.data[length:]
-        taken = self.spare + (base64.b64decode(chunk) if self.encoded else bytes(chunk))
-        if len(taken) < count:
-            raise InputError(CUT_SHORT)
-        self.spare = taken[count:]
-        return taken[:count]
+def _measure(root: Element, stored: bytes, unpacked: int) -> tuple[int, int]:
+    """The length of a compressed array's header, and `unpacked` plus its size, which meshio trusts."""
+    if (unpacker := _UNPACKERS[root.get("compressor")]) is None:
+        return 0, unpacked
+    order = ">" if root.get("byte_order") == "BigEndian" else "<"
+    kind = np.dtype(order + ("u8" if root.get("header_type") == "UInt64" else "u4"))
+    blocks, size = np.frombuffer(stored, kind, 2).tolist()
+    check_size(unpacked := unpacked + blocks * size)
+    header = position = (3 + blocks) * kind.itemsize
+    for length in np.frombuffer(stored, kind, 3 + blocks)[3:].tolist():
+        try:
+            if len(unpacker().decompress(stored[position : position + length], size + 1)) > size:
+                raise InputError("compressed data is larger than its header states")
+        except (zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"compressed data is damaged ({error})") from None
+        position += length
+    return header, unpacked

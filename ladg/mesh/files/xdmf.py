@@ -1,50 +1,32 @@
-"""XDMF 2 and 3, with the data in the XML, in HDF5 files or in binary files.
+"""XDMF 2 and 3. meshio reads the arrays, one at a time, since it refuses files of several grids.
 
 The first grid with cells is the mesh. Further grids add tags to it, which is how FEniCS stores them.
+Mixed topologies are split here, since meshio fails on those with points or second-order cells.
 """
 
-import math
+import contextlib
+import io
+import re
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement, tostring
 
+import h5py
+import meshio
 import numpy as np
+from meshio.xdmf.common import xdmf_idx_to_meshio_type, xdmf_to_meshio_type
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
 from ladg.mesh.build import Selection, check_indices
-from ladg.mesh.files.raw import FLAT_SHAPES, RawMesh, Shape, Tags, unsupported
-from ladg.mesh.files.source import (
-    CUT_SHORT,
-    check_count,
-    check_file,
-    check_size,
-    load,
-    numbers,
-    parse_xml,
-    printable,
-    record_starts,
-    whole,
-)
+from ladg.mesh.files.guard import cell_shape, parse
+from ladg.mesh.files.raw import RawMesh, Tags, unsupported
+from ladg.mesh.files.source import check_file, check_size, load, parse_xml, printable, record_starts, whole
 
 NAME = "XDMF"
 
-# By the first three letters of the topology type, such as Triangle_6 or Tet_10.
-_NAMED = {"edg": Shape.LINE, "tri": Shape.TRIANGLE, "qua": Shape.QUADRILATERAL, "tet": Shape.TETRAHEDRON}
-_NAMED |= {"pyr": Shape.PYRAMID, "wed": Shape.WEDGE, "hex": Shape.HEXAHEDRON}
-# The codes in a mixed topology with their numbers of nodes. Codes 1 to 3 are followed by that number.
-_MIXED = {
-    Shape.LINE: {34: 3},
-    Shape.TRIANGLE: {4: 3, 36: 6},
-    Shape.QUADRILATERAL: {5: 4, 35: 9, 37: 8},
-    Shape.TETRAHEDRON: {6: 4, 38: 10},
-    Shape.PYRAMID: {7: 5, 39: 13},
-    Shape.WEDGE: {8: 6, 40: 15, 41: 18},
-    Shape.HEXAHEDRON: {9: 8, 48: 20, 49: 24, 50: 27},
-}
-_SIZES = {kind: size for kinds in _MIXED.values() for kind, size in kinds.items()}
-_SHAPES = {kind: shape for shape, kinds in _MIXED.items() for kind in kinds}
-_SHAPES |= {-size: shape for size, shape in FLAT_SHAPES.items()}
+_TOPOLOGIES = {name.lower(): kind for name, kind in xdmf_to_meshio_type.items()}
+_SHAPES = {code: shape for code, kind in xdmf_idx_to_meshio_type.items() if (shape := cell_shape(kind))}
 
 
 def companions(path: Path) -> list[Path]:
@@ -56,28 +38,18 @@ def read(path: Path) -> RawMesh:
     root = parse_xml(load(path))
     if root.tag != "Xdmf":
         raise InputError("not an XDMF file, whose root is <Xdmf>")
-    reader, raw = _Reader(path, root), RawMesh()
-    offsets: dict[tuple[str, ...], tuple[int, int]] = {}  # the points of each distinct geometry
-    clouds: list[Floats] = []
-    start = count = 0
+    arrays, raw = _Arrays(path, root), RawMesh()
     for grid in _grids(root):
-        if (topology := grid.find("Topology")) is None:
-            continue
-        if (geometry := grid.find("Geometry")) is not None and len(geometry):  # else that of the last grid
-            key = tuple((reader.resolve(item).text or "").strip() for item in geometry)
-            if key not in offsets:
-                clouds.append(reader.points(geometry))
-                offsets[key] = sum(map(len, clouds[:-1])), len(clouds[-1])
-            start, count = offsets[key]
-        known = len(raw.blocks)
-        elements = reader.cells(raw, topology)
-        for index, block in enumerate(raw.blocks[known:], known):
-            check_indices(block.nodes, count, "a cell")
-            raw.blocks[index] = block._replace(nodes=block.nodes + start)
-        reader.tags(raw, grid, elements)
-    raw.points = np.concatenate([raw.points, *clouds])
-    if len(clouds) > 1:
-        raw.join_coincident_points("grids")
+        if (geometry := grid.find("Geometry[DataItem]")) is not None:  # else that of the first grid
+            layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
+            if layout not in ("XY", "XYZ"):
+                raise InputError(f"the geometry type {layout!r} is not supported; save the points as XYZ")
+            points = arrays.read(geometry).reshape(-1, len(layout)).astype(float)
+            if len(raw.points) and not np.array_equal(points, raw.points):
+                raise InputError("grids with points of their own are not supported; save a single grid")
+            raw.points = points
+        if (topology := grid.find("Topology")) is not None:
+            _add_tags(raw, arrays, grid, _add_cells(raw, arrays, topology))
     return raw
 
 
@@ -89,6 +61,59 @@ def _grids(root: Element) -> Iterator[Element]:
         pending += grid.findall("Grid")[: 1 if grid.get("CollectionType") == "Temporal" else None][::-1]
 
 
+def _size(kind: str) -> int:
+    """The number of nodes of one of meshio's cell types."""
+    shape = cell_shape(kind)
+    return int(re.sub(r"\D", "", kind) or (shape.corners if shape else 0))
+
+
+def _add_cells(raw: RawMesh, arrays: "_Arrays", topology: Element) -> Ints:
+    name = topology.get("TopologyType") or topology.attrib["Type"]
+    if name.lower() == "mixed":
+        elements = _mixed(raw, whole(arrays.read(topology)).ravel())
+    elif shape := cell_shape(kind := _TOPOLOGIES.get(name.lower(), "")):
+        nodes = whole(arrays.read(topology)) - int(topology.get("BaseOffset", 0))
+        if nodes.ndim == 2 and nodes.shape[1] not in (1, _size(kind)):
+            raise unsupported(f"{name} with {nodes.shape[1]} nodes")
+        elements = raw.add(shape, nodes.reshape(-1, _size(kind)))
+    else:
+        raise unsupported(printable(name))
+    if (claimed := int(topology.get("NumberOfElements", "").strip() or len(elements))) != len(elements):
+        raise InputError(f"the file claims {claimed:,} cells but lists {len(elements):,}")
+    return elements
+
+
+def _mixed(raw: RawMesh, values: Ints) -> Ints:
+    """Each cell is a code and its nodes; points and lines have their number of nodes in between."""
+
+    def layout(start: int) -> tuple[int, tuple[int, ...]]:
+        if (code := values.item(start)) not in _SHAPES or (code <= 2 and values.item(start + 1) != code):
+            raise unsupported(code)
+        return (2 + code, (0, 1)) if code <= 2 else (1 + _size(xdmf_idx_to_meshio_type[code]), (0,))
+
+    heads = record_starts(values, layout)
+    starts = heads + 1 + (values[heads] <= 2)
+    return raw.add_mixed(_SHAPES, values[heads], values, starts, np.append(heads[1:], len(values)) - starts)
+
+
+def _add_tags(raw: RawMesh, arrays: "_Arrays", grid: Element, elements: Ints) -> None:
+    for attribute in grid.iterfind("Attribute[@Center='Cell']"):
+        scalar = (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar"
+        if scalar and attribute.find("DataItem/DataItem") is None:  # not computed from other arrays
+            values = arrays.read(attribute).ravel()
+            if len(values) == len(elements):
+                raw.tags.append(Tags(printable(attribute.get("Name", "")), elements, values))
+    for group in grid.iterfind("Set"):
+        if (group.get("SetType") or group.get("Type")) == "Cell":
+            members = whole(arrays.read(group)).ravel()
+            check_indices(members, len(elements), "a set", "cell")
+            raw.sets.append(Selection(printable(group.attrib["Name"]), None, elements[members]))
+    for note in grid.iterfind("Information"):  # where meshio keeps the names of Gmsh's groups
+        if (note.text or "").lstrip().startswith("<main"):
+            for entry in parse_xml((note.text or "").encode()):
+                raw.names[int(entry.attrib["dim"]), int(entry.text or "")] = printable(entry.attrib["key"])
+
+
 def _location(path: Path, item: Element) -> tuple[Path, str]:
     text = (item.text or "").strip()
     name, _, inner = text.rpartition(":") if item.get("Format") == "HDF" else (text, "", "")
@@ -97,134 +122,69 @@ def _location(path: Path, item: Element) -> tuple[Path, str]:
     return (beside if beside.is_file() and not stated.is_file() else stated), inner
 
 
-class _Reader:
+class _Document(io.BytesIO):
+    """XML in memory that has a path too, since meshio looks for HDF5 files beside it."""
+
+    path = ""
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
+class _Arrays:
     def __init__(self, path: Path, root: Element) -> None:
         self.path, self.root, self.loaded = path, root, 0
 
-    def resolve(self, item: Element) -> Element:
+    def read(self, holder: Element) -> Floats:
+        """The array in `holder`, as int64 or float64. meshio reads it as the points of a bare grid."""
+        item = self._resolve(holder.findall("DataItem")[0])
+        if (
+            item.get("ItemType", "Uniform") != "Uniform"
+            or item.get("Endian") == "Big"
+            or int(item.get("Seek", 0))
+        ):
+            raise InputError("computed, big-endian or offset data items are not supported; save as HDF5")
+        form, kind = item.get("Format", "XML"), item.get("NumberType") or item.get("DataType") or "Float"
+        width = "8" if form == "XML" else "1" if "Char" in kind else item.get("Precision", "4")
+        plain = Element("DataItem", Format=form, DataType=kind.replace("Char", "Int"), Precision=width)
+        plain.set("Dimensions", item.attrib["Dimensions"])
+        plain.text, (source, inner) = (
+            item.text,
+            _location(self.path, item) if form != "XML" else (self.path, ""),
+        )
+        if form == "HDF":
+            self._check_hdf(source, inner)
+            plain.text = f"{source.name}:{inner}"
+        elif form == "Binary":
+            check_file(source, source.name)
+            plain.text = str(source)
+        parent = root = Element("Xdmf", Version="3.0")
+        for tag in ("Domain", "Grid", "Geometry"):
+            parent = SubElement(parent, tag, Type="XYZ")
+        parent.append(plain)
+        document = _Document(tostring(root))
+        document.path = str(source.parent / "grid.xdmf")
+        values = parse(meshio.xdmf.read, document)[0].points
+        return values.astype(float) if values.dtype.kind == "f" else whole(values)
+
+    def _resolve(self, item: Element) -> Element:
         if (reference := item.get("Reference")) is None:
             return item
         target = (item.text or "" if reference == "XML" else reference).strip()
-        try:
-            found = self.root.find("." + target.removeprefix("/Xdmf"))
-        except (SyntaxError, TypeError):
-            found = None
-        if found is None or "Reference" in found.attrib:
-            raise InputError(f"the reference {printable(target[:80])!r} leads to no data")
-        return found
+        with contextlib.suppress(SyntaxError, TypeError):
+            if (found := self.root.find("." + target.removeprefix("/Xdmf"))) is not None:
+                return found
+        raise InputError(f"the reference {printable(target[:80])!r} leads to no data")
 
-    def array(self, holder: Element) -> Floats:
-        """The array of a DataItem, or of the first one in `holder`, as int64 or float64."""
-        item = self.resolve(holder if holder.tag == "DataItem" else holder.findall("DataItem")[0])
-        if item.get("ItemType", "Uniform") != "Uniform":
-            raise InputError(f"data items of type {item.get('ItemType')} are not supported")
-        shape = [int(length) for length in item.attrib["Dimensions"].split()]
-        name = item.get("NumberType") or item.get("DataType") or "Float"
-        kind = "f" if name == "Float" else "u" if name.startswith("U") else "i"
-        check_size(math.prod(shape) * 4)
-        if item.get("Format") == "HDF":
-            values = self._hdf(*_location(self.path, item))
-            shape = list(values.shape)  # HDF5 knows it better
-        elif item.get("Format") == "Binary":
-            source = _location(self.path, item)[0]
-            check_file(source, source.name)
-            width = "1" if name.endswith("Char") else item.get("Precision", "4")
-            layout = (">" if item.get("Endian") == "Big" else "<") + kind + str(int(width))
-            try:
-                values = np.fromfile(source, layout, offset=int(item.get("Seek", 0)))[: math.prod(shape)]
-            except (OSError, TypeError) as error:
-                raise InputError(f"{source.name} cannot be read ({error})") from None
-        else:
-            values = numbers((item.text or "").encode())
-            values = values if kind == "f" else whole(values)
-        if values.size != math.prod(shape):
-            raise InputError(CUT_SHORT)
-        return (values.astype(float) if values.dtype.kind == "f" else whole(values)).reshape(shape)
-
-    def _hdf(self, source: Path, inner: str) -> Floats:
-        import h5py
-
+    def _check_hdf(self, source: Path, inner: str) -> None:
         if not source.is_file():  # its size is no concern: it may hold results too
             raise InputError(f"its data file {source.name} does not exist")
         try:
-            with h5py.File(source, "r", locking=False) as file:
+            with h5py.File(source, "r") as file:
                 data = file.get(inner)
                 if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "fiub":
-                    raise InputError(f"{source.name} has no array {inner}")
+                    raise InputError(f"{source.name} has no array {printable(inner)}")
                 self.loaded += data.nbytes
-                check_size(self.loaded)
-                return np.asarray(data[()])
         except (OSError, RuntimeError):
             raise InputError(f"its data file {source.name} is damaged, cut short or unreadable") from None
-
-    def points(self, geometry: Element) -> Floats:
-        layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
-        if layout in ("XY", "XYZ"):
-            points = self.array(geometry).reshape(-1, len(layout))
-        elif layout in ("X_Y", "X_Y_Z"):
-            points = np.column_stack([self.array(item).ravel() for item in geometry.findall("DataItem")])
-        else:
-            raise InputError(f"the geometry type {layout} is not supported; save an unstructured grid")
-        return np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
-
-    def cells(self, raw: RawMesh, topology: Element) -> Ints:
-        name = topology.get("TopologyType") or topology.attrib["Type"]
-        kind = name.lower()
-        if not (kind == "mixed" or kind.startswith("poly") or kind[:3] in _NAMED):
-            raise unsupported(name)
-        claimed = topology.get("NumberOfElements", "").strip()
-        count = check_count(claimed, "cells") if claimed else None
-        values = whole(self.array(topology))
-        elements = _mixed(raw, values.ravel()) if kind == "mixed" else _uniform(raw, topology, kind, values)
-        if count not in (None, len(elements)):
-            raise InputError(f"the file claims {count:,} cells but lists {len(elements):,}")
-        return elements
-
-    def tags(self, raw: RawMesh, grid: Element, elements: Ints) -> None:
-        for attribute in grid.iterfind("Attribute[@Center='Cell']"):
-            scalar = (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar"
-            if scalar and attribute.find("DataItem/DataItem") is None:  # not computed from other arrays
-                values = self.array(attribute).ravel()
-                if len(values) == len(elements):
-                    raw.tags.append(Tags(printable(attribute.get("Name", "")), elements, values))
-        for group in grid.iterfind("Set"):
-            if (group.get("SetType") or group.get("Type")) == "Cell":
-                members = whole(self.array(group)).ravel()
-                check_indices(members, len(elements), "a set", "cell")
-                raw.sets.append(Selection(printable(group.attrib["Name"]), None, elements[members]))
-        for note in grid.iterfind("Information"):  # where meshio keeps the names of Gmsh's groups
-            if (note.text or "").lstrip().startswith("<main"):
-                for entry in parse_xml((note.text or "").encode()):
-                    raw.names[int(entry.attrib["dim"]), int(entry.text or "")] = printable(
-                        entry.attrib["key"]
-                    )
-
-
-def _uniform(raw: RawMesh, topology: Element, kind: str, values: Ints) -> Ints:
-    shape = _NAMED.get(kind[:3])
-    if values.ndim == 2 and values.shape[1] > 1:
-        size = values.shape[1]
-    else:
-        usual = kind.partition("_")[2] or (shape.corners if shape else 1 if kind == "polyvertex" else 2)
-        size = int(topology.get("NodesPerElement") or usual)
-    if shape is None and (
-        kind == "polyhedron" or size not in FLAT_SHAPES or (kind, size > 2) == ("polyline", True)
-    ):
-        raise unsupported(kind)
-    return raw.add(shape or FLAT_SHAPES[size], values.reshape(-1, size) - int(topology.get("BaseOffset", 0)))
-
-
-def _mixed(raw: RawMesh, values: Ints) -> Ints:
-    def layout(start: int) -> tuple[int, tuple[int, ...]]:
-        kind = values.item(start)
-        if kind in _SIZES:
-            return 1 + _SIZES[kind], (0,)
-        if (kind, values.item(start + 1)) not in ((1, 1), (2, 2), (3, 3), (3, 4)):
-            raise unsupported(kind)
-        return 2 + values.item(start + 1), (0, 1)
-
-    heads = record_starts(values, layout)
-    counted = values[heads] <= 3
-    starts = heads + 1 + counted
-    sizes = np.append(heads[1:], len(values)) - starts
-    return raw.add_mixed(_SHAPES, np.where(counted, -sizes, values[heads]), values, starts, sizes)
+        check_size(self.loaded)
