@@ -16,7 +16,7 @@ scaling: {regimes: [graded], divisions: [40, 64], repeats: [1, 1]}
 local_step: {divisions: 48, share: 0.03, repeats: 1}
 
 time_to_error:
-  targets: {convection-layer: 0.1}
+  targets: {convection-layer: 0.07}
   fractions: [0.7, 0.9]
   cells: 20000
   patience: 5

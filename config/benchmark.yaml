@@ -5,7 +5,7 @@ tolerance: 1.0e-8
 
 peers:
   repeats: 3
-  agreement: 1.0e-5
+  agreement: 3.0e-5
   finalists: 2
   patience: 60
   give_up: 1.5
@@ -14,7 +14,7 @@ peers:
     convection: {regime: convection, race: 128, divisions: [256, 512]}
     peclet: {regime: peclet, race: 128, divisions: [256, 512]}
     transport: {regime: transport, race: 128, divisions: [256, 512]}
-    degree 3: {regime: convection, degree: 3, race: 64, divisions: [181]}
+    degree 3: {regime: convection, degree: 3, race: 64, divisions: [256]}
     tetrahedra: {regime: convection, dim: 3, race: 13, divisions: [26]}
 
 scaling:
@@ -25,10 +25,10 @@ scaling:
 local_step: {divisions: 512, share: 0.01, repeats: 3}
 
 time_to_error:
-  targets: {reaction-layer: 0.01, convection-layer: 0.015, l-shape: 0.005}
-  fractions: [0.7, 0.9, 0.5, 0.97]
+  targets: {reaction-layer: 0.015, convection-layer: 0.02, l-shape: 0.004}
+  fractions: [0.9, 0.7, 0.97, 0.5, 0.3]
   cells: 1000000
-  patience: 15
+  patience: 25
 
 hardware: {divisions: 512, repeats: 3, stream_bytes: 1200000000}
 

@@ -64,9 +64,9 @@ def _peer_rows(peer: str, trials: list[Row], settings: Mapping[str, Any]) -> tup
 
 
 def finalists(ranking: list[str], count: int) -> list[str]:
-    """The leaders and the best Krylov solver, which gains on the direct ones as the mesh grows."""
-    krylov = [solver for solver in ranking if "+" in solver]
-    return list(dict.fromkeys(ranking[:count] + krylov[:1]))
+    """The leaders and the best solver with AMG, which gains as the mesh grows. Direct solvers go last."""
+    multigrid = [solver for solver in ranking if solver.endswith("amg")]
+    return sorted(dict.fromkeys(ranking[:count] + multigrid[:1]), key=lambda solver: "+" not in solver)
 
 
 def _trial_rows(kind: Any, trial: Row, solvers: list[str], settings: Mapping[str, Any]) -> list[Row]:

@@ -36,7 +36,8 @@ def _targets(tables: Mapping[str, pd.DataFrame], measured: Mapping[str, pd.DataF
 
     runs = tables["best_runs"]
     for row in runs[(runs["scheme"] == "auto") & runs["problem"].str.endswith("layer")].to_dict("records"):
-        yield f"Time of classical over that of auto: {row['problem']}", row["classical / this"], ">", 1
+        ratio = row["classical / this"] if row["status"] == "reached" else 0
+        yield f"Time of classical over that of auto: {row['problem']}", ratio, ">", 1
 
     yield "Difference between solutions by threads", measured["hardware"]["difference"].max(), "≤", 1e-8
 

@@ -50,8 +50,8 @@ def test_every_solver_of_a_peer_solves_our_problem(regime):
         assert ours.difference(ours.by_position(*system.centre_values()), expected) < 2e-5, solver
 
 
-def test_the_best_krylov_solver_stays_in_the_race():
-    assert race.finalists(["a", "b", "c", "cg+d", "cg+e"], 2) == ["a", "b", "cg+d"]
+def test_the_best_multigrid_solver_stays_in_the_race():
+    assert race.finalists(["a", "cg+b", "c", "cg+amg", "x+amg"], 2) == ["cg+b", "cg+amg", "a"]
 
 
 def test_a_peer_is_measured_by_our_true_error():

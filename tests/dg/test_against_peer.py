@@ -1,4 +1,4 @@
-"""The discrete solution against the paper's equation 2.5, written out in scikit-fem."""
+"""The discrete solution against the SWIP form of the paper's section 2.1, written out in scikit-fem."""
 
 from itertools import combinations
 

@@ -43,4 +43,15 @@ def amg_cycle(matrix: Any) -> Callable[[Floats], Floats]:
     matrix.sort_indices()
     matrix.indptr, matrix.indices = (a.astype(np.int32) for a in (matrix.indptr, matrix.indices))
     hierarchy = pyamg.ruge_stuben_solver(matrix, max_coarse=500, coarse_solver="splu")
-    return hierarchy.aspreconditioner().matvec
+
+    def cycle(given: Floats, depth: int = 0) -> Floats:  # PyAMG's own also computes two residual norms
+        level = hierarchy.levels[depth]
+        if depth == len(hierarchy.levels) - 1:
+            return hierarchy.coarse_solver(level.A, given)
+        x = np.zeros_like(given)
+        level.presmoother(level.A, x, given)
+        x += level.P @ cycle(level.R @ (given - level.A @ x), depth + 1)
+        level.postsmoother(level.A, x, given)
+        return x
+
+    return cycle

@@ -34,7 +34,7 @@ class AdaptiveLoop:
         self.forms = forms(2, self.constants.symmetric)
         self.source, self.exact = coefficient(case.problem.source), coefficient(case.problem.exact)
         symmetric = ["cg+gs+pyamg", "cg+gs+sparsecholesky", "sparsecholesky"]
-        self.solvers = symmetric if self.constants.symmetric else ["umfpack", "gmres+gs+umfpack", "gmres+gs"]
+        self.solvers = symmetric if self.constants.symmetric else ["gmres+gs", "umfpack", "gmres+gs+umfpack"]
 
     def run(self, solver: str, fraction: float) -> Iterator[Row]:
         """Rows as in ladg's history. As there, the true error is not timed."""

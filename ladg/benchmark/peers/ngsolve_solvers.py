@@ -29,12 +29,13 @@ def _has_pardiso() -> bool:
 
 
 def names(symmetric: bool) -> list[str]:
+    """A direct solver comes first: it always ends, and so limits the time of the others."""
     direct = ["umfpack", *(["pardiso"] if _has_pardiso() else [])]
     if symmetric:
         coarse = ("pyamg", "h1amg", "sparsecholesky")
-        return [f"cg+{s}+{c}" for s in ("gs", "jacobi") for c in coarse] + ["sparsecholesky", *direct]
-    coarse = ("pyamg", "h1amg", "umfpack")
-    return ["gmres+sweep", *(f"gmres+{s}+{c}" for s in ("gs", "sweep") for c in coarse), *direct]
+        return ["sparsecholesky", *(f"cg+{s}+{c}" for s in ("gs", "jacobi") for c in coarse), *direct]
+    first, *rest = (f"gmres+{s}+{c}" for s in ("gs", "sweep") for c in ("pyamg", "h1amg", "umfpack"))
+    return [*direct, first, "gmres+sweep", *rest]
 
 
 class _Operator(ng.BaseMatrix):

@@ -1,5 +1,7 @@
 """One assembly and solve in NGSolve, for constant coefficients and u = 0 on the boundary."""
 
+from contextlib import nullcontext
+
 import ngsolve as ng
 import numpy as np
 
@@ -28,7 +30,7 @@ class System:
 
     def solve(self, solver: str) -> int:
         self.solution = ng.GridFunction(self.system[0])
-        with ng.TaskManager():
+        with nullcontext() if solver == "umfpack" else ng.TaskManager():  # its threads are those of BLAS
             return ngsolve_solvers.solve(solver, *self.system, self.solution.vec, self.constants)
 
     def centre_values(self) -> tuple[Floats, Floats]:

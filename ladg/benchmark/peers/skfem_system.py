@@ -36,8 +36,8 @@ class System:
 
     def solvers(self) -> list[str]:
         if self.constants.symmetric:
-            return ["cg+sweep+pyamg", "cg+sweep+superlu", "superlu"]
-        return ["bicgstab+sweep", "bicgstab+sweep+pyamg", "bicgstab+sweep+superlu", "superlu"]
+            return ["superlu", "cg+sweep+pyamg", "cg+sweep+superlu"]
+        return ["superlu", "bicgstab+sweep+superlu", "bicgstab+sweep", "bicgstab+sweep+pyamg"]
 
     def assemble(self) -> None:
         given, mesh, element = self.constants, self.mesh, self.element
