@@ -58,14 +58,14 @@ def regimes(n):
     }
 
 
-def system(n, dim=2, degree=1, grading=None, **keys):
-    """The global system on a unit box around the origin. A `grading` halves the cells near the origin 40 times."""
+def system(n, dim=2, degree=1, grading=None, levels=40, **keys):
+    """The system on a unit box around the origin, where a `grading` halves the cells `levels` times."""
     method = {"degree": degree, "refinement": grading or "bisection"}
     box = {"box": [[-0.5] * dim, [0.5] * dim], "divisions": n}
     case = make_case({"mesh": box, "source": 1, "method": method, **keys}, Path())
     begin, refine = (start_red, refine_red) if grading == "red" else (start_bisection, refine_bisection)
     mesh = begin(case.problem.mesh)
-    for level in range(40 if grading else 0):
+    for level in range(levels if grading else 0):
         distance = np.linalg.norm(mesh.points[mesh.cells].mean(axis=1), axis=1)
         mesh = refine(mesh, np.flatnonzero(distance < max(0.06, 2 / n) / 2**level)).mesh
     patch = Patch(mesh, np.arange(len(mesh)))

@@ -75,7 +75,7 @@ def _ties(
     vertex_ends[hanging[:, 0]] = hanging[:, 1:]
     ends = np.full((count, 2), -1, np.int32)
     _find_ends(*faces, vertices, labels, some_label, vertex_ends, ends)
-    tied = (ends >= 0).all(axis=1)
+    tied = ends.min(axis=1) >= 0
     ends[~tied] = np.flatnonzero(~tied)[:, None]
     ties = csr_array((np.full(2 * count, 0.5), ends.ravel(), np.arange(0, 2 * count + 1, 2)), (count, count))
     ties.sum_duplicates()

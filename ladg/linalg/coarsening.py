@@ -108,8 +108,8 @@ def _select(indptr: Ints, indices: Ints, weights: Floats, needed: Bools, numbers
 
     A row that no other one needs, as beside a region of high diffusion, just follows its neighbours.
     """
-    for k in range(len(weights)):
-        needed[np.uint32(indices[k])] |= weights[k] > 0
+    for s in range(len(weights)):
+        needed[np.uint32(indices[s])] |= weights[s] > 0
     count = 0
     for i in range(len(numbers)):
         connected = covered = False
@@ -131,8 +131,8 @@ def _interpolate(
     count = 0
     for i in range(len(numbers)):
         if numbers[i] >= 0:
-            for k in range(indptr[i], indptr[i + 1]):
-                weights[k] = 1.0 if k == indptr[i] else 0.0
+            for s in range(indptr[i], indptr[i + 1]):
+                weights[s] = 1.0 if s == indptr[i] else 0.0
         whole = selected = 0.0
         for s in range(indptr[i], indptr[i + 1]):
             k = np.uint64(s)
@@ -141,6 +141,6 @@ def _interpolate(
                 columns[count], values[count] = numbers[indices[k]], weights[k]
                 selected += weights[k]
                 count += 1
-        for k in range(starts[i], count):
-            values[k] *= whole / selected
+        for s in range(starts[i], count):
+            values[s] *= whole / selected
         starts[i + 1] = count

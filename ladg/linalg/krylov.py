@@ -22,7 +22,7 @@ class ConjugateGradients:
         self._matrix, self._precondition, self._weights = matrix, precondition, weights
 
     def __call__(self, x: Floats, residual: Floats, target: float, limit: int) -> int:
-        """Improve `x` until the weighted norm of `residual`, which is used up, is `target`. Returns the steps."""
+        """Improve `x` until the weighted norm of `residual` (used up) is `target`. Returns the steps."""
         n = len(x)
         direction, image, search = np.zeros((3, n))
         curvature = 1.0
@@ -51,7 +51,7 @@ class Gmres:
         self._matrix, self._precondition, self._weights = matrix, precondition, weights
 
     def __call__(self, x: Floats, residual: Floats, target: float, limit: int) -> int:
-        """Improve `x` until the weighted norm of `residual`, which is used up, is `target`. Returns the steps."""
+        """Improve `x` until the weighted norm of `residual` (used up) is `target`. Returns the steps."""
         n, limit = len(x), min(limit, RESTART)
         if not hasattr(self, "_basis"):
             self._basis, self._search = np.empty((RESTART + 1, n), np.float32), np.empty(n)
@@ -59,7 +59,7 @@ class Gmres:
         gram, hessenberg = np.zeros((limit + 1, limit + 1)), np.zeros((limit + 1, limit))
         arrays = self._basis, self._weights, vector
         for j in range(limit + 1):
-            products = sum(in_chunks(_project, n, j, *arrays, chunk=_CHUNK))
+            products = np.sum(in_chunks(_project, n, j, *arrays, chunk=_CHUNK), axis=0)
             if not 0 < products[j] < np.inf:
                 return j
             along = np.linalg.solve(gram[:j, :j], products[:j])

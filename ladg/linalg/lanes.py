@@ -30,7 +30,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _operation(typer: Any) -> Any:
-    operation = intrinsic(typer)
+    operation: Any = intrinsic(typer)
     operation.kernel_sources = {__file__}  # an edit here recompiles the kernels
     return operation
 

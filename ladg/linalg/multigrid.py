@@ -13,8 +13,8 @@ from ladg.linalg.matrix import SMALL, BlockMatrix
 from ladg.linalg.ordering import couplings, downwind, skewness
 
 _COARSEST = 12_000, 60_000  # entries that are factorised: a fortieth of the finest level, within these
-_STILL = 0.003  # skewness below which the order of the rows does not matter
-SWEPT = 0.2  # skewness above which one sweep through all rows beats parallel sweeps through parts
+_STILL = 0.2  # skewness below which the order of the rows does not matter
+SWEPT = 0.28  # mean skewness above which one sweep through all rows beats parallel sweeps through parts
 _PART = 1 << 18  # the fewest matrix entries in a part
 _STABLE = 0.1  # upwinding that keeps the vertex matrix stable; it starts at a mesh Peclet number of 10
 
@@ -61,12 +61,12 @@ class Level:
 
 def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteLU:
     """Incomplete LU, downwind. The parts depend on the matrix alone, never on the number of threads."""
-    skew = 0.0 if mirrored is sums else skewness(sums, mirrored)
+    skew = skewness(matrix, sums, mirrored)
     parts = 1
-    while skew < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
+    while skew.mean() < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
         parts *= 2
     bounds = np.arange(parts + 1) * matrix.rows // parts
-    order = downwind(matrix, sums, mirrored, bounds) if skew > _STILL else None
+    order = downwind(matrix, sums, mirrored, bounds) if skew.max() > _STILL else None
     return IncompleteLU(matrix, order, bounds)
 
 
@@ -80,7 +80,7 @@ def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Precondi
         return Factors(matrix)
     values, mirrored = couplings(matrix, symmetric)
     stable, stable_mirrored = matrix, mirrored
-    if not symmetric and skewness(values, mirrored) > _STILL:
+    if skewness(matrix, values, mirrored).max() > _STILL:
         if not finest:
             matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
         stable, stable_mirrored = upwinded(matrix, mirrored, 1.0)

@@ -32,11 +32,19 @@ def couplings(matrix: BlockMatrix, symmetric: bool = False) -> tuple[Floats, Flo
     return sums, mirrored
 
 
-def skewness(sums: Floats, mirrored: Floats) -> float:
-    """The mean share of the flow in a sample of the blocks: 0 for diffusion, near 1 for transport."""
-    step = 1 if len(sums) < 1 << 16 else 61
-    there, back = sums[::step], mirrored[::step]
-    return float(np.mean(np.abs(there - back) / (np.abs(there) + np.abs(back) + 1e-300)))
+def skewness(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> Floats:
+    """The share of the flow in each of a sample of rows: 0 for diffusion, 1 for transport."""
+    if mirrored is sums:
+        return np.zeros(1)
+    step = matrix.rows // 16384 | 1
+    first, lengths = matrix.indptr[:-1:step] + 1, np.diff(matrix.indptr)[::step] - 1
+    rows = np.repeat(np.arange(len(first)), lengths)
+    blocks = (first - np.cumsum(lengths) + lengths)[rows] + np.arange(len(rows))
+    there, back = sums[blocks], mirrored[blocks]
+    skew, whole = (
+        np.bincount(rows, part, len(first)) for part in (abs(there - back), abs(there) + abs(back))
+    )
+    return skew / (whole + 1e-300)
 
 
 def downwind(matrix: BlockMatrix, sums: Floats, mirrored: Floats, bounds: Ints) -> Ints:

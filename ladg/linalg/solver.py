@@ -90,7 +90,7 @@ def _tuned(
     if coarse is None:
         yield "gmres+ilu", alone, 3 * patience
         return
-    flowing = skewness(sums, mirrored) > SWEPT
+    flowing = skewness(matrix, sums, mirrored).mean() > SWEPT
     reacting = sums.sum() > 0.05 * sums[matrix.indptr[:-1]].sum()
     if (flowing or reacting) and _left_by(smooth, matrix) < (0.9 if symmetric else 0.99):
         yield "gmres+ilu", alone, 30
@@ -110,7 +110,7 @@ def _tuned(
 
 
 def _left_by(smooth: IncompleteLU, matrix: BlockMatrix) -> float:
-    """The largest part of a constant error that a sweep leaves. Diffusion leaves all; a flow carries it off."""
+    """The most that a sweep leaves of a constant error. Diffusion leaves all; a flow carries it off."""
     error = np.ones(matrix.unknowns)
     smooth.correct(matrix.multiply(error, np.empty_like(error), sign=-1.0), error)
     return max(error.max(), -error.min())

@@ -36,7 +36,7 @@ class Progress:
         self.x = np.zeros_like(rhs) if self._zero else np.array(start)
 
     def converge(self, run: Run, budget: int) -> None:
-        """Repeat `run`, at least once. Raises SolveError when its pace shows that `budget` steps will not do."""
+        """Repeat `run`, at least once. Raises SolveError once it is too slow for `budget` steps."""
         if self._scale == 0:
             return
         norm, goal, floor = self._update()
