@@ -12,6 +12,7 @@ report: "report/workflow.rst"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/benchmark.smk"
 
 
 rule all:

@@ -6,23 +6,21 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - filelock>=3.13
   - h5py>=3.11
   - jinja2>=3.1
+  - markupsafe>=2.1
   - matplotlib>=3.9
   - meshio>=5.3.5
   - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2
+  - pillow>=10.0
   - psutil>=5.9
   - pyamg>=5.2
-  - pydantic>=2.7
   - pyyaml>=6.0
   - rich>=13.7
   - scipy>=1.13
   - sympy>=1.13
-  - threadpoolctl>=3.5
-  - typer>=0.15
   - jsonschema>=4.21
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8

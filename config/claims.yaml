@@ -1,6 +1,7 @@
 # Each claim is one measured number and the limits within which the claim holds.
 # `measure` names a function of ladg/present/paper/measures.py, and `with` gives its arguments.
-# `timed` marks a number that varies from run to run. `otherwise` is shown only if the claim fails.
+# `timed` marks a number that varies from run to run. `otherwise` is shown only if the claim fails,
+# with the measures of `evidence` in its braces.
 # Where the paper says "similar" or "comparable", the limits are our reading of that word.
 
 convergence:
@@ -123,11 +124,13 @@ reaction:
     measure: domain_holes
     with: {iteration: 3}
     at_least: 1
+    otherwise: &unpublished The shape of one domain depends on the marking, which the paper does not state.
   - claim: Ω₄ is disconnected.
     test: Connected parts of Ω₄
     measure: domain_parts
     with: {iteration: 4}
     at_least: 2
+    otherwise: *unpublished
   - claim: Several later domains are disconnected or have holes.
     test: Such domains after Ω₄
     measure: irregular_domains
@@ -150,6 +153,12 @@ reaction:
     with: {at: eta}
     timed: true
     at_least: 1
+    otherwise: >-
+      The median over the shared range is {}. At the last iteration the second Γ term has grown to {} of η, so
+      the local scheme's bound lags behind its error.
+    evidence:
+      - {measure: speedup, with: {at: eta, median: true}}
+      - {measure: last_share, with: {column: eta_gamma2, of: eta}}
   - claim: Both schemes have a similar effectivity of η.
     test: Geometric mean of the local over the classical effectivity
     measure: effectivity_ratio
@@ -168,21 +177,39 @@ reaction:
     measure: speedup
     timed: true
     at_least: 1.5
+    otherwise: &last_step >-
+      The median speed-up over the shared range of errors is {}. It falls at the end: once the layer is resolved the
+      error is spread evenly, the last local domain holds {} of the cells, and that step takes {} of the solver time.
+    evidence: &last_step_evidence
+      - {measure: speedup, with: {median: true}}
+      - {measure: last_share, with: {column: local_cells, of: cells}}
+      - {measure: last_share, with: {column: seconds_solve, of: cost_solver}}
   - claim: The speed-up grows as the error falls.
     test: Speed-up over the smaller half of the errors, divided by that over the larger half
     measure: speedup_growth
     timed: true
     at_least: 1
+    otherwise: *last_step
+    evidence: *last_step_evidence
   - claim: The effectivity of η stays below four for every diffusion.
     test: Largest effectivity of the local scheme
     measure: largest_effectivity
     with: {bound: eta}
     at_most: 4
+    otherwise: >-
+      With the largest diffusion the local scheme stalls as in section 5.2: the second Γ term ends at {} of η. With
+      the main diffusion the effectivity starts at {} while the layer is unresolved, and ends at {}.
+    evidence:
+      - {measure: last_share, with: {column: eta_gamma2, of: eta, series: eps-0.0001}}
+      - {measure: first_effectivity, with: {bound: eta}}
+      - {measure: last_share, with: {column: eta, of: error_energy}}
   - claim: The effectivity of the augmented bound fits the axis of the paper's figure.
     test: Largest effectivity of either scheme
     measure: largest_effectivity
     with: {bound: eta_aug, series: schemes}
     at_most: 15
+    otherwise: &early From the next iteration on, the largest is {}.
+    evidence: [{measure: largest_effectivity, with: {bound: eta_aug, series: schemes, skip: 1}}]
   - *no_gamma
   - *reliable
 
@@ -210,14 +237,33 @@ convection:
     measure: largest_effectivity
     with: {bound: eta, series: schemes}
     at_most: 800
+    otherwise: *early
+    evidence: [{measure: largest_effectivity, with: {bound: eta, series: schemes, skip: 1}}]
   - claim: The effectivity of the augmented bound fits the axis of the paper's figure for every diffusion.
     test: Largest effectivity of the local scheme
     measure: largest_effectivity
     with: {bound: eta_aug}
     at_most: 20
+    otherwise: *early
+    evidence: [{measure: largest_effectivity, with: {bound: eta_aug, skip: 1}}]
   - *no_convection_terms
   - *no_gamma
-  - *reliable
+  - &energy_reliable
+    claim: η lies above the energy error.
+    test: Smallest effectivity in any run
+    measure: smallest_effectivity
+    with: {bounds: [eta]}
+    at_least: 1
+  - &augmented_reliable
+    claim: The augmented bound lies above the augmented error as the paper computes it.
+    test: Smallest effectivity in any run
+    measure: smallest_effectivity
+    with: {bounds: [eta_aug]}
+    at_least: 1
+    otherwise: >-
+      This does not contradict the theorem. The augmented norm cannot be computed, and the paper's stand-in for it
+      is an upper estimate. That holds the L² error over the root of the diffusion, so it is loosest where the
+      diffusion is smallest.
 
 nonlinear:
   - claim: The local scheme is faster at equal error.
@@ -262,8 +308,9 @@ smooth_schemes:
     at_most: 1.25
   - *reliable
 
-reaction_schemes: &layer_schemes
-  - claim: The default bound is no looser than the paper's.
+reaction_schemes:
+  - &no_looser
+    claim: The default bound is no looser than the paper's.
     test: Their largest ratio at the last iteration of any scheme
     measure: column_ratio
     with: {column: eta, over: eta_paper, take: max, last: true}
@@ -271,7 +318,7 @@ reaction_schemes: &layer_schemes
   - *economical
   - *reliable
 
-convection_schemes: *layer_schemes
+convection_schemes: [*no_looser, *economical, *energy_reliable, *augmented_reliable]
 
 layer_3d: &three_dimensions
   - claim: Adaptive refinement beats uniform refinement.

@@ -40,8 +40,9 @@ convection:
 nonlinear:
   case: config/cases/nonlinear.yaml
   reference:
-    method: {scheme: classical, degree: 2, solver: auto}
-    stop: {iterations: 30, cells: 200000}
+    method: {scheme: classical, degree: 2, marking_fraction: 0.9, refined_layers: 0,
+             solver: auto, solver_tolerance: 1.0e-6}
+    stop: {iterations: 30, cells: 20000}
 
 orders:
   dimensions:

@@ -73,7 +73,9 @@ experiments:
     figures: {domains: "The third local domain, and the fourth over it."}
   reaction:
     title: 5.3 Reaction dominated
-    text: Thin layers along two sides of the square. The solver is CG with incomplete Cholesky factors.
+    text: >-
+      Thin layers along two sides of the square. The solver is CG with incomplete Cholesky factors. A run ends early
+      if its next mesh would pass the case's limit on cells; the table of outcomes shows which.
   convection:
     title: 5.4 Convection dominated
     text: >-
@@ -83,7 +85,8 @@ experiments:
     title: 5.5 Nonlinear and not smooth
     text: >-
       A diffusion that depends on the solution and jumps on a checkerboard. The theorems do not cover it, so η only
-      guides the marking. Errors are measured against a finer run. Newton cost is the time of its linear solves.
+      guides the marking. Errors are measured against a finer run of higher degree. Newton cost is the time of the
+      whole Newton iteration, assembly included.
     figures:
       solution: The reference solution.
       mesh: The local scheme's last mesh.

@@ -8,6 +8,6 @@ source: x**2 + y**2
 method:
   preset: paper
   solver: paper
-  marking_fraction: 0.7
+  marking_fraction: 0.2 # keeps the classical scheme small enough for a cheap, finer reference
   refined_layers: 2
 stop: {iterations: 20}

@@ -12,4 +12,4 @@ method:
   solver: paper
   marking_fraction: 0.7
   refined_layers: 2
-stop: {iterations: 20}
+stop: {iterations: 20, cells: 1000000}

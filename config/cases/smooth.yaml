@@ -10,6 +10,6 @@ exact: >-
 method:
   preset: paper
   solver: paper
-  marking_fraction: 0.7
+  marking_fraction: 0.35 # keeps the classical scheme, with the paper's GMRES, to seconds
   refined_layers: 2
 stop: {iterations: 15}

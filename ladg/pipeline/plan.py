@@ -29,6 +29,11 @@ class Series:
     title: str = ""
     timed: bool = False  # whether its times are compared
 
+    def describe(self) -> dict[str, Any]:
+        """What `ladg.pipeline.solve` needs."""
+        runs = {name: {"case": run.case, "overrides": run.overrides} for name, run in self.runs.items()}
+        return {"runs": runs, "timed": self.timed}
+
 
 @dataclass(frozen=True)
 class Experiment:

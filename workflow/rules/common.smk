@@ -40,8 +40,7 @@ def series_files(wildcards):
 
 
 def series_json(wildcards):
-    runs = planned_series(wildcards).runs
-    return json.dumps({name: {"case": run.case, "overrides": run.overrides} for name, run in runs.items()})
+    return json.dumps(planned_series(wildcards).describe())
 
 
 def series_threads(wildcards):

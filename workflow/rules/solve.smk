@@ -35,7 +35,7 @@ rule solve:
         runtime=60,
         slurm_extra=series_exclusive,
     params:
-        runs=series_json,
+        series=series_json,
         unfinished=unfinished_folder,
     shell:
-        "python3 -m ladg.pipeline solve {params.runs:q} {output:q} {params.unfinished:q} {input:q} > {log:q} 2>&1"
+        "python3 -m ladg.pipeline solve {params.series:q} {output:q} {params.unfinished:q} {input:q} > {log:q} 2>&1"

@@ -21,14 +21,20 @@ def write(settings: Mapping[str, Any], output: Path, claims: Path) -> None:
 
 
 def judge(claim: Mapping[str, Any], experiment: Experiment) -> dict[str, Any]:
-    try:
-        needed = claim.get("with", {}).get("series")
-        if needed is not None and needed not in experiment.runs:
-            raise measures.NotRun
-        measured = float(getattr(measures, claim["measure"])(experiment, **claim.get("with", {})))
-    except measures.NotRun:
-        measured = math.nan
+    measured, remark = _measure(claim, experiment), None
     holds = float(claim.get("at_least", -math.inf)) <= measured <= float(claim.get("at_most", math.inf))
     verdict = "not tested" if math.isnan(measured) else "holds" if holds else "does not hold"
-    remark = claim.get("otherwise") if verdict == "does not hold" else None
+    if verdict == "does not hold" and "otherwise" in claim:
+        evidence = [_measure(item, experiment) for item in claim.get("evidence", [])]
+        remark = claim["otherwise"].format(*(f"{number:.3g}" for number in evidence))
     return {"timed": False, **claim, "measured": measured, "verdict": verdict, "remark": remark}
+
+
+def _measure(item: Mapping[str, Any], experiment: Experiment) -> float:
+    arguments = item.get("with", {})
+    if arguments.get("series") not in (None, *experiment.runs):
+        return math.nan
+    try:
+        return float(getattr(measures, item["measure"])(experiment, **arguments))
+    except measures.NotRun:
+        return math.nan

@@ -1,6 +1,7 @@
 """The shape of local domains, which are sets of cells of a solution's mesh."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -14,18 +15,33 @@ from ladg.present.raster import sample, whole_views
 _PIXELS = 1024
 
 
+@lru_cache(maxsize=1)
+def neighbours(solution: Solution) -> Ints:
+    """(cells, 3): the triangle across the middle of each side, or -1 at the boundary."""
+    corners = solution.points[solution.cells]
+    middles = (corners + np.roll(corners, 1, axis=1)) / 2
+    beyond = middles + 1e-3 * (middles - corners.mean(axis=1, keepdims=True))
+    numbers = np.repeat(np.arange(len(corners), dtype=float)[:, None], solution.values.shape[1], axis=1)
+    found = replace(solution, values=numbers)(beyond.reshape(-1, 2))
+    return np.nan_to_num(found, nan=-1).round().astype(int).reshape(-1, 3)
+
+
+def sides(solution: Solution, labels: Ints) -> tuple[Floats, Ints, Ints]:
+    """Each side (n, 2, 2) of each triangle, the label of its cell, and that across it (-1 outside)."""
+    corners, across = solution.points[solution.cells], neighbours(solution).ravel()
+    segments = np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2)
+    return segments, np.repeat(labels, 3), np.where(across >= 0, labels[across], -1)
+
+
 def parts(solution: Solution, inside: Bools) -> int:
-    """The number of connected parts. Cells that share a vertex are connected."""
-    cells = solution.cells[inside]
-    return len(np.unique(_components(cells, len(solution.points))[cells[:, 0]]))
+    """The number of connected parts. Cells connect through sides, not through corners."""
+    return len(np.unique(_components(solution, inside)[inside]))
 
 
 def holes(solution: Solution, inside: Bools) -> int:
-    """The parts of the rest of a box that do not reach the boundary of the box."""
-    points, cells = solution.points, solution.cells[~inside]
-    component = _components(cells, len(points))
-    on_boundary = ((points == points.min(axis=0)) | (points == points.max(axis=0))).any(axis=1)
-    return len(np.setdiff1d(component[cells[:, 0]], component[on_boundary]))
+    """The parts of the rest of the mesh that do not reach its boundary."""
+    component = _components(solution, ~inside)
+    return len(np.setdiff1d(component[~inside], component[(neighbours(solution) < 0).any(axis=1)]))
 
 
 def rim_distance(solution: Solution, iteration: int) -> float:
@@ -38,18 +54,9 @@ def rim_distance(solution: Solution, iteration: int) -> float:
     return float(distance[raster.domain(iteration)].mean() / distance.mean())
 
 
-def sides(solution: Solution, labels: Ints) -> tuple[Floats, Ints, Ints]:
-    """Each side (n, 2, 2) of each triangle, the label of its cell, and that across it (-1 outside)."""
-    corners = solution.points[solution.cells]
-    segments = np.stack([corners, np.roll(corners, 1, axis=1)], axis=2)
-    middles = segments.mean(axis=2)
-    beyond = middles + 1e-3 * (middles - corners.mean(axis=1, keepdims=True))
-    values = np.repeat(labels.astype(float)[:, None], solution.values.shape[1], axis=1)
-    across = replace(solution, values=values)(beyond.reshape(-1, 2))
-    return segments.reshape(-1, 2, 2), np.repeat(labels, 3), np.nan_to_num(across, nan=-1).round().astype(int)
-
-
-def _components(cells: Ints, points: int) -> Ints:
-    first, others = np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()
-    graph = coo_array((np.ones(len(first)), (first, others)), shape=(points, points))
+def _components(solution: Solution, chosen: Bools) -> Ints:
+    """A number for each cell, which `chosen` cells share if they are connected among themselves."""
+    across = neighbours(solution)
+    cell, side = np.nonzero(chosen[:, None] & chosen[across] & (across >= 0))
+    graph = coo_array((np.ones(len(cell)), (cell, across[cell, side])), shape=(len(chosen), len(chosen)))
     return connected_components(graph, directed=False)[1]

@@ -86,7 +86,7 @@ class Experiment:
 def read_table(path: Path) -> pd.DataFrame:
     """Only an empty field is missing, and names stay text."""
     names = dict.fromkeys(("series", "setting"), str)
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=names, float_precision="round_trip")
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=names)
 
 
 def published(name: str) -> pd.DataFrame:

@@ -82,10 +82,15 @@ def smallest_effectivity(
 
 
 def largest_effectivity(
-    experiment: Experiment, bound: str, series: str | None = None, last: bool = False
+    experiment: Experiment, bound: str, series: str | None = None, last: bool = False, skip: int = 0
 ) -> float:
-    """Over the runs of `series`, or else over all runs of the local scheme."""
-    return _rows(experiment, series, None if series else "local", last)[f"effectivity_{bound}"].max()
+    """Over the runs of `series`, or else of the local scheme, without `skip` first iterations."""
+    rows = _rows(experiment, series, None if series else "local", last)
+    return rows[f"effectivity_{bound}"][rows.iteration >= experiment.from_iteration + skip].max()
+
+
+def first_effectivity(experiment: Experiment, bound: str) -> float:
+    return _last(_rows(experiment, "schemes", "local")[f"effectivity_{bound}"][:1])
 
 
 def finest_effectivity(experiment: Experiment) -> float:
@@ -163,8 +168,8 @@ def _speedups(experiment: Experiment, at: str | None = None) -> pd.Series:
     return rows.speedup_solver[rows.quantity == (at or experiment.accuracies("schemes")[0])]
 
 
-def speedup(experiment: Experiment, at: str | None = None) -> float:
-    return _last(_speedups(experiment, at))
+def speedup(experiment: Experiment, at: str | None = None, median: bool = False) -> float:
+    return _speedups(experiment, at).median() if median else _last(_speedups(experiment, at))
 
 
 def speedup_growth(experiment: Experiment) -> float:
@@ -192,6 +197,12 @@ def plateau_cost(experiment: Experiment, gain: float) -> float:
         return rows.seconds_solve[rows.error_energy > (1 - gain) * rows.error_energy.shift()].mean()
 
     return idle("classical") / idle("local")
+
+
+def last_share(experiment: Experiment, column: str, of: str, series: str = "schemes") -> float:
+    """One column over another, at the local scheme's last iteration."""
+    rows = _rows(experiment, series, "local")
+    return _last(rows[column] / rows[of])
 
 
 def _cell_ratio(experiment: Experiment, run: str, baseline: str, at: str, cost: str) -> float:

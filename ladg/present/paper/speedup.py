@@ -21,7 +21,7 @@ def cost_to_reach(errors: ArrayLike, costs: ArrayLike, levels: Floats) -> Floats
     It is interpolated, in logarithms, within the iteration that crosses the level, so iterations
     that gained nothing before it count in full. The levels lie within the running minimum's range.
     """
-    best, spent = np.log(np.minimum.accumulate(errors)), np.log(np.asarray(costs, dtype=float))
+    best, spent = np.log(np.minimum.accumulate(np.asarray(errors))), np.log(np.asarray(costs))
     after = np.searchsorted(-best, -np.log(levels)).clip(max=np.argmin(best))
     before = np.maximum(after - 1, 0)
     drop = best[before] - best[after]

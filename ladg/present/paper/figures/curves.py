@@ -33,7 +33,7 @@ def cost(experiment: Experiment, series: str, at: str, label: str, column: str =
 def speedup(experiment: Experiment, series: str, run: str) -> Figure:
     at, rows = experiment.accuracies(series)[0], experiment.speedups()
     rows = rows[(rows.series == series) & (rows.run == run) & (rows.quantity == at)]
-    figure, ax = _new(_accuracy(at), f"Speed-up of {run} over classical")
+    figure, ax = _new(_accuracy(at), f"Speed-up of {run}")
     if rows.empty:
         ax.text(0.5, 0.5, "The runs share no range of errors", ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
@@ -44,7 +44,7 @@ def speedup(experiment: Experiment, series: str, run: str) -> Figure:
     _logarithmic(ax, "x")
     ax.invert_xaxis()
     ax.set_ylim(bottom=0)
-    ax.legend()
+    _legend_above(ax)
     return figure
 
 
@@ -97,7 +97,7 @@ def degrees(experiment: Experiment, series: str) -> Figure:
         ax.plot(rows.divisions, rows.eta, ":", color=ax.lines[-1].get_color())
     _logarithmic(ax, "y")
     _by_divisions(ax, sizes)
-    figure.legend(loc="outside upper center", ncols=2)
+    _legend_above(ax)
     return figure
 
 
@@ -116,7 +116,11 @@ def _accuracy(column: str) -> str:
 
 def _scheme(run: str) -> dict[str, Any]:
     colour, marker = SCHEME_COLOURS.get(run, COLOURS[-1]), SCHEME_MARKERS.get(run, "D")
-    return {"color": colour, "marker": marker, "label": run.capitalize()}
+    # Curves often coincide, so the classical scheme's markers are open and lie around the others.
+    open_markers = (
+        {"markerfacecolor": "none", "markersize": 5.5, "markeredgewidth": 0.8} if run == "classical" else {}
+    )
+    return {"color": colour, "marker": marker, "label": run.capitalize(), **open_markers}
 
 
 def _columns(ax: Axes, rows: pd.DataFrame, across: str, columns: Sequence[str]) -> None:
@@ -135,7 +139,14 @@ def _by_iteration(ax: Axes) -> None:
         _logarithmic(ax, "y")
     else:
         ax.set_ylim(bottom=0)
-    ax.legend()
+    _legend_above(ax)
+
+
+def _legend_above(ax: Axes) -> None:
+    columns = 3 if len(ax.get_legend_handles_labels()[1]) < 4 else 2
+    ax.figure.legend(
+        loc="outside upper center", ncols=columns, handlelength=1.4, handletextpad=0.4, columnspacing=0.8
+    )
 
 
 def _by_divisions(ax: Axes, sizes: pd.DataFrame) -> None:
@@ -154,7 +165,9 @@ def _logarithmic(ax: Axes, which: str) -> None:
         axis: Axis = getattr(ax, f"{name}axis")
         if high < 40 * low:  # too few powers of ten to read the axis by
             narrow = high < 4 * low
-            axis.set_major_locator(MaxNLocator(4) if narrow else LogLocator(subs=(1, 2, 5)))
+            axis.set_major_locator(
+                MaxNLocator(5, steps=[1, 2, 5, 10]) if narrow else LogLocator(subs=(1, 2, 5))
+            )
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"${_number(value)}$"))
             axis.set_minor_formatter(NullFormatter())
 

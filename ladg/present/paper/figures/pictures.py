@@ -1,12 +1,12 @@
 """Pictures of solutions, meshes and local domains."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -22,37 +22,33 @@ _LEGEND: dict[str, Any] = {"handlelength": 1.2, "columnspacing": 1.0, "handletex
 
 
 def solution(shown: Solution) -> Figure:
-    figure = Figure()
+    figure = Figure(layout="compressed")
     ax = figure.add_subplot()
-    figure.colorbar(draw.draw_solution(ax, shown), ax=ax, label="$u$", shrink=0.85)
+    figure.colorbar(draw.draw_solution(ax, shown), ax=ax, label="$u$")
     return figure
 
 
 def mesh(shown: Solution) -> Figure:
-    figure = Figure()
+    figure = Figure(layout="compressed")
     draw.draw_mesh(figure.add_subplot(), shown, width=0.2)
     return figure
 
 
 def domains(shown: Solution, iterations: list[int]) -> Figure:
-    figure = Figure()
+    figure = Figure(layout="compressed")
     handles = _fill(figure.add_subplot(), shown, iterations)
-    figure.legend(handles=handles, loc="outside right center", **_LEGEND)
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), **_LEGEND)
     return figure
 
 
 def overlap(shown: Solution, first: int, second: int) -> Figure:
-    """Two local domains, the second see-through."""
-    figure = Figure()
-    ax = figure.add_subplot()
-    handles = _fill(ax, shown, [first], (COLOURS[0],))
-    veil = to_rgba(COLOURS[4], 0.7)
-    cells = shown.points[shown.cells[domain_cells(shown, second)]]
-    ax.add_collection(
-        PolyCollection(list(cells), facecolors=[veil], linewidths=0, antialiased=False, rasterized=True)
-    )
-    handles.append(Patch(facecolor=veil, label=_omega(second)))
-    figure.legend(handles=handles, loc="outside right center", **_LEGEND)
+    """Two local domains, and where they meet."""
+    one, other = domain_cells(shown, first), domain_cells(shown, second)
+    classes = replace(shown, solved_in=(1 * one + 2 * other + 4 * (one & other)).astype(np.uint64))
+    figure = Figure(layout="compressed")
+    handles = _fill(figure.add_subplot(), classes, [1, 2, 3], (COLOURS[0], _FILLS[2], COLOURS[2]))
+    labels = [f"{_omega(first)} only", f"{_omega(second)} only", "Both"]
+    figure.legend(handles, labels, loc="outside upper center", ncols=3, **_LEGEND)
     return figure
 
 
@@ -67,7 +63,7 @@ def first_domains(shown: Solution, iterations: list[int]) -> Figure:
         _fill(ax, shown, iterations)
     together[0].set_title(f"{_omega(iterations[0])} to {_omega(iterations[-1])}, later over earlier")
     lower, size = shown.points.min(axis=0), np.ptp(shown.points, axis=0)
-    for ax, name, corner in zip(together[1:], "AB", ((0, 0), (0, 0.7)), strict=True):
+    for ax, name, corner in zip(together[1:], "AB", ((0, 0), (0, 0.6)), strict=True):
         (x, y), (width, height) = lower + size * corner, 0.3 * size
         ax.set(xlim=(x, x + width), ylim=(y, y + height), title=f"Zoom {name}")
         frame = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * (width, height) + (x, y)
@@ -77,7 +73,7 @@ def first_domains(shown: Solution, iterations: list[int]) -> Figure:
 
 
 def nested_meshes(shown: Solution) -> Figure:
-    figure = Figure(figsize=(WIDTH, 2.5))
+    figure = Figure(figsize=(WIDTH, 3.1))
     ax = _bare(figure.add_subplot(), shown)
     for iteration in (1, 2, 3):
         inside = domain_cells(shown, iteration)
