@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import inline
-from ladg.dg.space import FaceTables, Space
+from ladg.compiled import inline, scratch, size, stack_kernel
+from ladg.dg.space import FaceTables, Sizes, Space
 from ladg.errors import InputError
 from ladg.expression import Expr, constant, evaluate, ordered
-from ladg.integrate.data import towards
+from ladg.integrate.data import points_of
+from ladg.integrate.enclose import enclose
+from ladg.mesh.faces import Faces
 from ladg.mesh.patch import Patch
 from ladg.problem.problem import Problem
 
@@ -46,16 +48,62 @@ def varies_in_cells(problem: Problem) -> bool:
 
 
 def sample(
-    name: str, exprs: Sequence[Expr], points: Floats, regions: Ints, inside: Floats | None = None, **u: Floats
+    name: str, exprs: Sequence[Expr], points: Floats, regions: Ints, probe: Floats | None = None, **u: Floats
 ) -> Floats:
-    """Finite values (items, q, exprs) at `points` (items, q, d), from the side of `inside` (items, d)."""
-    sided = inside is not None and any(e.piecewise or e.opaque or _has_cut(e) for e in exprs)
-    probe = towards(points, inside[:, None]) if inside is not None and sided else None
-    values = evaluate(exprs, points, regions=regions[:, None], probe=probe, **u)
-    bad = ~np.isfinite(values).all(axis=0)
-    if bad.any() and not u:  # Newton's method steps back from such a u by itself
-        raise InputError(f"{name}: not finite at {place(points[bad][0])}")
-    return np.array(np.moveaxis(values, 0, -1), order="C")
+    """Finite values (items, q, exprs) at `points` (items, q, d). Jumps are decided at `probe`."""
+    distinct = list(dict.fromkeys(e for e in exprs if e.constant is None))
+    probe = probe if any(e.piecewise or e.opaque or _has_cut(e) for e in distinct) else None
+    values = evaluate(distinct, points, regions=regions[:, None], probe=probe, **u)
+    if not u and not np.isfinite(values).all():  # Newton's method steps back from a bad u by itself
+        raise InputError(f"{name}: not finite at {place(points[~np.isfinite(values).all(axis=0)][0])}")
+    out = np.empty((*points.shape[:2], len(exprs)))
+    for k, expr in enumerate(exprs):
+        out[..., k] = values[distinct.index(expr)] if expr.constant is None else expr.constant
+    return out
+
+
+@stack_kernel
+def _face_points(
+    sizes: Sizes,
+    halves: Ints,
+    faces: Faces,
+    embeddings: Floats,
+    rule: Floats,
+    basis: Floats,
+    points: Floats,
+    cells: Ints,
+    u: Floats,
+    out: tuple[Floats, Floats, Floats],
+) -> None:
+    """For each face of a cell: its quadrature points, those a hair inside the cell, and u if it is given."""
+    dim = size(sizes.dim)
+    where, probe, trace = out
+    corners = scratch((dim,))
+    for k, half in enumerate(halves):
+        cell = np.uint64(faces.cells[half >> 1, half & 1])
+        embedding = np.uint64(faces.embedding[half >> 1, half & 1])
+        position = 0.0
+        for a in range(dim):
+            position = max(position, abs(points[cells[cell, 0], a]))
+        hair = min(max(1e-13 * position / faces.diameter[half >> 1], 1e-9), 0.1)  # more than rounding
+        for a in range(dim):
+            centre = 0.0
+            for j in range(dim):
+                corners[j] = 0.0
+            for i in range(dim + 1):
+                centre += points[cells[cell, i], a] / (dim + 1)
+                for j in range(dim):
+                    corners[j] += embeddings[embedding, j, i] * points[cells[cell, i], a]
+            for q in range(len(rule)):
+                x = corners[0]
+                for j in range(1, dim):
+                    x += rule[q, j] * (corners[j] - corners[0])
+                where[k, q, a], probe[k, q, a] = x, x + hair * (centre - x)
+        for q in range(len(rule) if len(u) else 0):
+            total = 0.0
+            for i in range(size(sizes.nodes)):
+                total += basis[embedding, q, i] * u[cell, i]
+            trace[k, q] = total
 
 
 def _has_cut(expr: Expr) -> bool:
@@ -73,6 +121,18 @@ class Coefficients:
         self.problem, self.patch, self.space, self.tables = problem, patch, space, tables
         self.diffusion = full_tensor(problem.diffusion, patch.dim)
         self.transport = (*problem.velocity, problem.reaction, problem.divergence)
+        self.steps = self._stepwise_diffusion()
+
+    def _stepwise_diffusion(self) -> Floats | None:
+        """The values (cells, 1, d * d) of a diffusion that `where` makes constant on each cell, if it does."""
+        entries, patch = set(self.diffusion), self.patch
+        if all(e.cellwise for e in entries) or not all(_only_jumps(e) for e in entries):
+            return None
+        cells = patch.corners(slice(patch.inner)), patch.regions[: patch.inner]
+        ranges = {e: enclose(e, *cells, []) for e in entries}
+        if any((r.lower != r.upper).any() for r in ranges.values()):
+            return None
+        return np.stack([ranges[e].lower for e in self.diffusion], axis=-1)[:, None]
 
     def in_cells(self, start: int, stop: int, u: Floats) -> CellValues:
         return CellValues(
@@ -84,10 +144,12 @@ class Coefficients:
         return FaceValues(self.on_both_sides(self.diffusion, start, stop, u), self.velocity(start, stop))
 
     def on_cells(self, name: str, exprs: Sequence[Expr], start: int, stop: int, u: Floats) -> Floats:
+        if exprs is self.diffusion and self.steps is not None:
+            return self.steps[start:stop]
         regions = self.patch.regions[start:stop]
         if all(e.cellwise for e in exprs):
             return self._cellwise(name, exprs, regions)
-        points = self.space.points @ self.patch.corners(slice(start, stop))
+        points = points_of(self.space.points, self.patch.corners(slice(start, stop)))
         state = {"u": u[start:stop] @ self.space.cell.values.T} if _use_u(exprs) else {}
         return sample(name, exprs, points, regions, None, **state)
 
@@ -98,6 +160,8 @@ class Coefficients:
         halves = np.column_stack([entries, entries ^ 1]).ravel()
         cells = self.patch.faces.cells.ravel()
         halves = np.where((cells[halves] < 0) | (cells[halves] >= self.patch.inner), halves ^ 1, halves)
+        if exprs is self.diffusion and self.steps is not None:
+            return self.steps.take(cells[halves], axis=0)
         return self._on_halves("diffusion", exprs, halves, u)
 
     def velocity(self, start: int, stop: int) -> Floats:
@@ -116,19 +180,27 @@ class Coefficients:
         cells = patch.faces.cells.ravel()[halves]
         if all(e.cellwise for e in exprs):
             return self._cellwise(name, exprs, patch.regions[cells])
-        points = self.space.face_points @ patch.mesh.points[patch.face_vertices(halves >> 1)]
-        state = {}
-        if _use_u(exprs):
-            state["u"] = np.einsum(
-                "fqi,fi->fq", self.tables.values[patch.faces.embedding.ravel()[halves]], u[cells]
-            )
-        return sample(name, exprs, points, patch.regions[cells], patch.centres[cells], **state)
+        rule, uses_u = self.space.face_points, _use_u(exprs)
+        shape = len(halves), len(rule), patch.dim
+        points, probe, trace = out = np.empty(shape), np.empty(shape), np.empty(shape[:2])
+        mesh = patch.faces, patch.embeddings, rule, self.tables.values, patch.mesh.points, patch.cells
+        _face_points(self.space.sizes, halves, *mesh, u if uses_u else np.empty((0, 0)), out)
+        return sample(name, exprs, points, patch.regions[cells], probe, **({"u": trace} if uses_u else {}))
 
     def _cellwise(self, name: str, exprs: Sequence[Expr], regions: Ints) -> Floats:
         if all(e.constant is not None for e in exprs):
             return np.array([[[e.constant for e in exprs]]], float)
         labels, index = np.unique(regions, return_inverse=True)
         return sample(name, exprs, np.zeros((len(labels), 1, self.patch.dim)), labels)[index]
+
+
+def _only_jumps(expr: Expr) -> bool:
+    """Whether the coordinates enter through the conditions of `where` alone."""
+    flat: set[Expr] = set()
+    for node in ordered([expr]):
+        if node.op not in ("var", "call") and flat.issuperset(node.args[node.op == "where" :]):
+            flat.add(node)
+    return expr in flat and not expr.opaque and "u" not in expr.variables
 
 
 def _use_u(exprs: Sequence[Expr]) -> bool:

@@ -11,6 +11,7 @@ from ladg.dg.coefficients import Coefficients, sample, varies_in_cells
 from ladg.dg.flux import Skeleton
 from ladg.dg.nodes import number_nodes
 from ladg.dg.space import make_space
+from ladg.integrate.data import points_of, towards
 from ladg.linalg import CoarseSpace
 from ladg.mesh.midpoints import NEWER, OLDER
 from ladg.mesh.patch import Patch
@@ -57,13 +58,14 @@ class Form:
         def allow_for_contrast(start: int, stop: int) -> None:
             on_sides = self.space.face_points @ patch.embeddings[self.coefficients.tables.whole]
             corners = patch.corners(slice(start, stop))
-            points = np.concatenate([self.space.points, *on_sides]) @ corners
-            diagonal = diffusion[:: dim + 1]
-            values = sample("diffusion", diagonal, points, patch.regions[start:stop], corners.mean(axis=1))
+            points = points_of(np.concatenate([self.space.points, *on_sides]), corners)
+            probe = towards(points, corners.mean(axis=1, keepdims=True))
+            values = sample("diffusion", diffusion[:: dim + 1], points, patch.regions[start:stop], probe)
             inside = values[:, : len(self.space.points)].min(axis=1)
             factor[start:stop] *= (values.max(axis=1) / np.maximum(inside, 1e-300)).max(axis=1)
 
-        if not self.problem.nonlinear and not all(entry.cellwise for entry in diffusion):
+        flat = self.coefficients.steps is not None or all(entry.cellwise for entry in diffusion)
+        if not flat and not self.problem.nonlinear:
             in_chunks(allow_for_contrast, patch.inner, chunk=self.chunk)
         return factor
 

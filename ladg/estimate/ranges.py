@@ -124,7 +124,9 @@ class Ranges:
         if not (least > 0).all():
             where = place(self._cells(cells[~(least > 0)][:1])[0][0].mean(axis=0))
             if self.form.problem.nonlinear:
-                raise SolveError(f"the diffusion is not positive definite at the values that u takes near {where}")
+                raise SolveError(
+                    f"the diffusion is not positive definite at the values that u takes near {where}"
+                )
             raise InputError(f"diffusion: not positive definite near {where}")
 
     def _least_reaction(self) -> Floats:

@@ -1,4 +1,7 @@
-"""What a run keeps for each cell, and the columns of its tables."""
+"""What a run keeps for each cell, and the columns of its tables.
+
+Checkpoints store these arrays as they are, so changing one changes the format of the results.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -40,9 +40,9 @@ def points_of(barycentric: Floats, corners: Floats) -> Floats:
 def towards(points: Floats, inside: Floats) -> Floats:
     """Points a hair from `points` (..., d) in the direction of `inside`, by more than rounding."""
     way = inside - points
-    length = np.abs(way).max(axis=-1, keepdims=True)
-    floor = 1e-13 * np.abs(points).max(axis=-1, keepdims=True) / np.maximum(length, 1e-300)
-    return points + np.clip(floor, 1e-9, 0.1) * way
+    length, position = (reduce(np.maximum, np.moveaxis(np.abs(a), -1, 0)) for a in (way, points))
+    way *= np.clip(1e-13 * position / np.maximum(length, 1e-300), 1e-9, 0.1)[..., None]
+    return points + way
 
 
 @dataclass(frozen=True)

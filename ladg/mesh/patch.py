@@ -49,10 +49,6 @@ class Patch:
         parts = np.flatnonzero(self.faces.fraction < 1)
         return parts[np.minimum(*self.faces.cells[parts].T) < self.inner]
 
-    @cached_property
-    def centres(self) -> Floats:
-        return self.mesh.points.take(self.cells.T, axis=0).mean(axis=0)
-
     def corners(self, cells: Ints | slice) -> Floats:
         """Vertex coordinates (cells, d + 1, d)."""
         return gather(self.mesh.points, self.cells[cells])
