@@ -17,12 +17,22 @@ def fill(matrix: BlockMatrix, dim: int) -> float:
     return rows * nodes**2 * min(rows, per_row * (2.5 if nodes == 1 else 1))
 
 
-def check_fit(matrix: BlockMatrix, dim: int) -> None:
-    """Raise SolveError unless the factors fit in memory and in SuperLU's 32-bit indices."""
-    entries = fill(matrix, dim)
-    needed = 18 * entries + 40 * matrix.data.size
-    if needed > 1e8 and (entries > 2**31 or needed > available()):
-        raise SolveError(f"factorising {matrix.unknowns:,} unknowns would take about {needed / 1e9:.1f} GB")
+def _bytes(matrix: BlockMatrix, dim: int) -> float:
+    return 18 * fill(matrix, dim) + 40 * matrix.data.size
+
+
+def fits(matrix: BlockMatrix, dim: int) -> bool:
+    """Whether the factors fit in memory, and in SuperLU's 32-bit indices."""
+    needed = _bytes(matrix, dim)
+    return needed < 1e8 or (fill(matrix, dim) < 2**31 and needed < available())
+
+
+def factorise(matrix: BlockMatrix, dim: int) -> "Factors":
+    """The factors, or SolveError without an attempt if they would not fit."""
+    if not fits(matrix, dim):
+        gigabytes = _bytes(matrix, dim) / 1e9
+        raise SolveError(f"factorising {matrix.unknowns:,} unknowns would take about {gigabytes:.1f} GB")
+    return Factors(matrix)
 
 
 class Factors:

@@ -9,7 +9,7 @@ from ladg.linalg.coarsening import AlgebraicTransfer, upwinded
 from ladg.linalg.direct import Factors
 from ladg.linalg.incomplete import IncompleteLU
 from ladg.linalg.krylov import Preconditioner
-from ladg.linalg.matrix import SMALL, BlockMatrix
+from ladg.linalg.matrix import BlockMatrix
 from ladg.linalg.ordering import couplings, downwind, skewness
 
 _COARSEST = 12_000, 60_000  # entries that are factorised: a fortieth of the finest level, within these
@@ -30,7 +30,7 @@ class Transfer(Protocol):
 class Level:
     """A correction from the coarser level, then one smoothing step.
 
-    Smoothing before the correction too would save a fifth of the steps and cost half as much again.
+    Smoothing `twice`, before the correction too, costs half as much again. That pays only in a strong flow.
     """
 
     def __init__(
@@ -70,23 +70,38 @@ def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteL
     return IncompleteLU(matrix, order, bounds)
 
 
-def algebraic(matrix: BlockMatrix, symmetric: bool, finest: int = 0) -> Preconditioner:
-    """A multigrid cycle for a scalar matrix.
+def algebraic(matrix: BlockMatrix, symmetric: bool) -> Preconditioner:
+    """A multigrid cycle for a scalar matrix."""
+    coarsest = np.clip(matrix.data.size // 40, *_COARSEST)
+    levels: list[tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer]] = []
+    while matrix.data.size > coarsest:
+        matrix, smooth, transfer = _level(matrix, symmetric, finest=not levels)
+        if not transfer.count:  # nothing to coarsen, as where a reaction dominates
+            cycle: Preconditioner = smooth
+            break
+        levels.append((matrix, smooth, transfer))
+        matrix = transfer.matrix
+    else:
+        cycle = Factors(matrix)
+    for level in reversed(levels):
+        cycle = Level(*level, cycle)
+    return cycle
+
+
+def _level(
+    matrix: BlockMatrix, symmetric: bool, finest: bool
+) -> tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer]:
+    """A level's matrix, smoother and transfer.
 
     Galerkin matrices are central differences, on which an incomplete factorisation is unstable, so the
-    smoother is that of the upwinded matrix. Upwinding the levels themselves would smear closed streamlines.
+    smoother is that of the upwinded matrix. Upwinding every level itself would smear closed streamlines.
     """
-    if matrix.data.size <= np.clip((finest or matrix.data.size) // 40, *_COARSEST):
-        return Factors(matrix)
     values, mirrored = couplings(matrix, symmetric)
-    stable, stable_mirrored = matrix, mirrored
-    if skewness(matrix, values, mirrored).max() > _STILL:
-        if not finest:
-            matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
-        stable, stable_mirrored = upwinded(matrix, mirrored, 1.0)
-        values = stable.data.reshape(-1)
-    smooth = smoother(stable, values, stable_mirrored)
+    skew = skewness(matrix, values, mirrored).max()
+    if finest and skew > 0.9:
+        matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
     transfer = AlgebraicTransfer(matrix, mirrored)
-    if not transfer.count:
-        return Factors(matrix) if finest and matrix.rows <= SMALL else smooth
-    return Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric, finest or matrix.data.size))
+    if skew <= _STILL:
+        return matrix, smoother(matrix, values, values), transfer
+    stable, mirrored = upwinded(matrix, mirrored, 1.0)
+    return matrix, smoother(stable, stable.data.reshape(-1), mirrored), transfer

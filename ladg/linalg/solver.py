@@ -9,9 +9,9 @@ import numpy as np
 from ladg.arrays import Floats
 from ladg.errors import SolveError
 from ladg.linalg.coarse import CoarseSpace, VertexTransfer
-from ladg.linalg.direct import Factors, check_fit, fill
+from ladg.linalg.direct import factorise, fill, fits
 from ladg.linalg.incomplete import IncompleteLU
-from ladg.linalg.krylov import ConjugateGradients, Gmres
+from ladg.linalg.krylov import RESTART, ConjugateGradients, Gmres, Preconditioner
 from ladg.linalg.matrix import SMALL, BlockMatrix
 from ladg.linalg.multigrid import SWEPT, Level, algebraic, smoother
 from ladg.linalg.ordering import couplings, skewness
@@ -20,6 +20,7 @@ from ladg.linalg.stopping import Progress, Run
 Attempt = tuple[str, Callable[[], Run], int]  # a solver's name, its setup and its budget of steps
 
 _PAPER_STEPS = 10_000
+_PATIENCE = 90, 1500  # the least and the most steps that a solver gets before the next takes over
 
 
 @dataclass(frozen=True)
@@ -82,31 +83,30 @@ def _attempts(
 def _tuned(
     matrix: BlockMatrix, weights: Floats, symmetric: bool, coarse: CoarseSpace | None, dim: int
 ) -> Iterator[Attempt]:
+    def patience(factorised: BlockMatrix) -> int:
+        """Steps that take about as long as the factorisation that the next attempt needs."""
+        operations = fill(factorised, dim) ** 2 / factorised.unknowns
+        steps = operations / (4 * matrix.data.size) if fits(factorised, dim) else np.inf
+        return int(np.clip(steps, *_PATIENCE))
+
+    def gmres(preconditioner: Preconditioner) -> Run:
+        return Gmres(matrix, preconditioner, weights)
+
     sums, mirrored = couplings(matrix, symmetric)
     smooth = smoother(matrix, sums, mirrored)
-    # Go on for about as long as the factorisation, the last resort, would take.
-    patience = int(np.clip(fill(matrix, dim) ** 1.5 / matrix.data.size / 3000, 90, 1500))
-    alone: Callable[[], Run] = partial(Gmres, matrix, smooth, weights)
     if coarse is None:
-        yield "gmres+ilu", alone, 3 * patience
+        yield "gmres+ilu", lambda: gmres(smooth), patience(matrix)
         return
     flowing = skewness(matrix, sums, mirrored).mean() > SWEPT
     reacting = sums.sum() > 0.05 * sums[matrix.indptr[:-1]].sum()
-    if (flowing or reacting) and _left_by(smooth, matrix) < (0.9 if symmetric else 0.99):
-        yield "gmres+ilu", alone, 30
+    if (flowing or reacting) and _left_by(smooth, matrix) < (0.99 if flowing else 0.9):
+        yield "gmres+ilu", lambda: gmres(smooth), RESTART
+
     transfer = VertexTransfer(matrix, coarse, sums, mirrored)
-
-    def multigrid() -> Run:
-        return Gmres(
-            matrix, Level(matrix, smooth, transfer, algebraic(transfer.matrix, symmetric), flowing), weights
-        )
-
-    def two_level() -> Run:
-        check_fit(transfer.matrix, dim)
-        return Gmres(matrix, Level(matrix, smooth, transfer, Factors(transfer.matrix), flowing), weights)
-
-    yield "gmres+multigrid", multigrid, patience
-    yield "gmres+two-level", two_level, patience
+    vertices, level = transfer.matrix, partial(Level, matrix, smooth, transfer, twice=flowing)
+    del sums, mirrored
+    yield "gmres+multigrid", lambda: gmres(level(algebraic(vertices, symmetric))), patience(vertices)
+    yield "gmres+two-level", lambda: gmres(level(factorise(vertices, dim))), 2 * patience(matrix)
 
 
 def _left_by(smooth: IncompleteLU, matrix: BlockMatrix) -> float:
@@ -117,8 +117,7 @@ def _left_by(smooth: IncompleteLU, matrix: BlockMatrix) -> float:
 
 
 def _refinement(matrix: BlockMatrix, dim: int) -> Run:
-    check_fit(matrix, dim)
-    factors = Factors(matrix)
+    factors = factorise(matrix, dim)
 
     def run(x: Floats, residual: Floats, target: float, limit: int) -> int:
         factors(residual, residual)

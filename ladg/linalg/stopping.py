@@ -44,7 +44,7 @@ class Progress:
             self.x[:] = 0
             norm, goal, floor = self._update()
         enough, spent, stalls = self._enough(norm), 0, 0
-        while spent < budget and stalls < 3:
+        while spent < budget and stalls <= budget // 300:
             target = min(max(0.8 * goal, 0.4 * enough, 0.05 * floor, 1e-13 * norm), 0.4 * norm)
             steps = run(self.x, self._residual, target, budget - spent)
             self._zero, self.steps, spent = False, self.steps + steps, spent + max(steps, 1)

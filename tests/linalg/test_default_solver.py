@@ -5,7 +5,7 @@ import pytest
 from linear_systems import ROTATION, regimes, system
 
 from ladg.errors import SolveError
-from ladg.linalg import BlockMatrix, direct
+from ladg.linalg import BlockMatrix, direct, solver
 
 
 @cache
@@ -99,15 +99,23 @@ def test_excess_stops_early_on_the_true_residual():
     assert excess(seen[-1]) <= 1
 
 
-def test_closed_streamlines_without_damping_fall_back_or_fail_aloud(monkeypatch):
-    case = system(48, velocity=ROTATION, diffusion=1e-9)
+def test_closed_streamlines_without_damping_get_an_exact_coarse_solve():
+    case = system(128, velocity=ROTATION, diffusion=1e-6)
     solved = case.solve(1e-6)
-    assert solved.solver == "direct" and solved.steps > 0
+    assert solved.solver == "gmres+two-level"
     assert relative_residual(case, solved.x) <= 1e-6
 
+
+def test_a_stalled_solve_falls_back_or_fails_aloud(monkeypatch):
+    case = sample("diffusion")._replace(coarse=None)
+    solved = case.solve()
+    assert solved.solver == "direct" and solved.steps > 0
+    assert relative_residual(case, solved.x) <= 1e-8
+
+    monkeypatch.setattr(solver, "_PATIENCE", (30, 30))
     monkeypatch.setattr(direct, "fill", lambda matrix, dim: 1e8)
     monkeypatch.setattr(direct, "available", lambda: 1e9)
-    with pytest.raises(SolveError, match=r"stalled.*direct: factorising 13,824 unknowns would take"):
+    with pytest.raises(SolveError, match=r"stalled.*direct: factorising 9,600 unknowns would take"):
         case.solve(1e-6)
 
 
