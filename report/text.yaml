@@ -97,7 +97,8 @@ experiments:
     title: The paper's bound beside ours
     text: >-
       The runs of Table 2. The paper bounds the flux jumps on the rim of the local domain cell by cell, in its Γ terms.
-      The default bound has one interface term in their place.
+      The default bound has one interface term in their place. Both use the proven constants here, so the paper's bound
+      is somewhat above its value in Table 2.
   smooth_schemes:
     title: Three schemes on the problem of section 5.2
     text: The problem on which the paper's local scheme stalls, solved to a tolerance.

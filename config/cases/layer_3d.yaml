@@ -4,4 +4,4 @@ parameters: {width: 0.02}
 diffusion: width**2
 reaction: 1
 exact: (1 - x - (exp(-x/width) - exp(-1/width)) / (1 - exp(-1/width))) * sin(pi*y) * sin(pi*z)
-stop: {iterations: 40, cells: 60000}
+stop: {iterations: 40, cells: 200000}
