@@ -18,6 +18,8 @@ def write(settings: Mapping[str, Any], output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     with style():
         for name, figure in _MAKERS[experiment.kind](experiment):
+            for image in (image for ax in figure.axes for image in ax.images):
+                image.set_in_layout(False)  # it lies within its axes
             figure.savefig(output / f"{name}.png")
             figure.set_layout_engine("none")  # the layout is done
             figure.savefig(output / f"{name}.pdf", metadata={"CreationDate": None})
