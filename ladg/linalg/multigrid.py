@@ -15,6 +15,7 @@ from ladg.linalg.ordering import couplings, downwind, skewness
 _COARSEST = 12_000, 60_000  # entries that are factorised: a fortieth of the finest level, within these
 _STILL = 0.2  # skewness below which the order of the rows does not matter
 SWEPT = 0.28  # mean skewness above which one sweep through all rows beats parallel sweeps through parts
+_CENTRAL = 0.8  # skewness near which central differences begin to oscillate
 _PART = 1 << 18  # the fewest matrix entries in a part
 _STABLE = 0.1  # upwinding that keeps the vertex matrix stable; it starts at a mesh Peclet number of 10
 
@@ -30,7 +31,7 @@ class Transfer(Protocol):
 class Level:
     """A correction from the coarser level, then one smoothing step.
 
-    Smoothing `twice`, before the correction too, costs half as much again. That pays only in a strong flow.
+    Smoothing `twice`, before the correction too, costs half as much again. It pays in 3D or a strong flow.
     """
 
     def __init__(
@@ -73,35 +74,35 @@ def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteL
 def algebraic(matrix: BlockMatrix, symmetric: bool) -> Preconditioner:
     """A multigrid cycle for a scalar matrix."""
     coarsest = np.clip(matrix.data.size // 40, *_COARSEST)
-    levels: list[tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer]] = []
+    levels: list[tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer, bool]] = []
     while matrix.data.size > coarsest:
-        matrix, smooth, transfer = _level(matrix, symmetric, finest=not levels)
+        matrix, smooth, transfer, twice = _level(matrix, symmetric, finest=not levels)
         if not transfer.count:  # nothing to coarsen, as where a reaction dominates
             cycle: Preconditioner = smooth
             break
-        levels.append((matrix, smooth, transfer))
+        levels.append((matrix, smooth, transfer, twice))
         matrix = transfer.matrix
     else:
         cycle = Factors(matrix)
-    for level in reversed(levels):
-        cycle = Level(*level, cycle)
+    for matrix, smooth, transfer, twice in reversed(levels):
+        cycle = Level(matrix, smooth, transfer, cycle, twice)
     return cycle
 
 
 def _level(
     matrix: BlockMatrix, symmetric: bool, finest: bool
-) -> tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer]:
-    """A level's matrix, smoother and transfer.
+) -> tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer, bool]:
+    """A level's matrix, smoother and transfer, and whether the flow dominates it.
 
     Galerkin matrices are central differences, on which an incomplete factorisation is unstable, so the
     smoother is that of the upwinded matrix. Upwinding every level itself would smear closed streamlines.
     """
     values, mirrored = couplings(matrix, symmetric)
-    skew = skewness(matrix, values, mirrored).max()
-    if finest and skew > 0.9:
+    skew = skewness(matrix, values, mirrored)
+    if finest and skew.max() > _CENTRAL:
         matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
     transfer = AlgebraicTransfer(matrix, mirrored)
-    if skew <= _STILL:
-        return matrix, smoother(matrix, values, values), transfer
+    if skew.max() <= _STILL:
+        return matrix, smoother(matrix, values, values), transfer, False
     stable, mirrored = upwinded(matrix, mirrored, 1.0)
-    return matrix, smoother(stable, stable.data.reshape(-1), mirrored), transfer
+    return matrix, smoother(stable, stable.data.reshape(-1), mirrored), transfer, skew.mean() > _CENTRAL

@@ -27,7 +27,7 @@ def couplings(matrix: BlockMatrix, symmetric: bool = False) -> tuple[Floats, Flo
         matrix.in_rows(_sum_blocks, sums)
     if symmetric:
         return sums, sums
-    mirrored = np.zeros_like(sums)
+    mirrored = np.zeros(len(sums))
     in_chunks(_mirror, matrix.rows, matrix.indptr, matrix.indices, sums, mirrored, chunk=1 << 16)
     return sums, mirrored
 

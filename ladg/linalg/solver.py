@@ -103,7 +103,7 @@ def _tuned(
         yield "gmres+ilu", lambda: gmres(smooth), RESTART
 
     transfer = VertexTransfer(matrix, coarse, sums, mirrored)
-    vertices, level = transfer.matrix, partial(Level, matrix, smooth, transfer, twice=flowing)
+    vertices, level = transfer.matrix, partial(Level, matrix, smooth, transfer, twice=flowing or dim == 3)
     del sums, mirrored
     yield "gmres+multigrid", lambda: gmres(level(algebraic(vertices, symmetric))), patience(vertices)
     yield "gmres+two-level", lambda: gmres(level(factorise(vertices, dim))), 2 * patience(matrix)

@@ -33,7 +33,7 @@ class Progress:
         if not (math.isfinite(self._scale) and self.weights.min() > 0):
             raise SolveError("the linear system holds numbers that are not finite")
         self._zero = start is None or self._scale == 0
-        self.x = np.zeros_like(rhs) if self._zero else np.array(start)
+        self.x = np.zeros(len(rhs)) if self._zero else np.array(start)
 
     def converge(self, run: Run, budget: int) -> None:
         """Repeat `run`, at least once. Raises SolveError once it is too slow for `budget` steps."""
