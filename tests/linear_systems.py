@@ -1,5 +1,9 @@
-"""The matrices of real problems, in the regimes that the linear solvers must cover."""
+"""The matrices of real problems, in the regimes that the linear solvers must cover.
 
+``python tests/linear_systems.py 64 128`` prints the default solver's steps for those divisions.
+"""
+
+import argparse
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -78,3 +82,21 @@ def system(n, dim=2, degree=1, grading=None, levels=40, **keys):
     if case.problem.nonlinear:
         make_jacobian(form, matrix, u)
     return System(matrix, rhs, form.coarse_space(), not (form.convective or case.problem.nonlinear))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("divisions", type=int, nargs="+")
+    parser.add_argument("--dim", type=int, default=2)
+    parser.add_argument("--degree", type=int, default=1)
+    parser.add_argument("--first", type=int, help="only so many of the regimes")
+    given = parser.parse_args()
+    for name in list(regimes(1))[: given.first]:
+        steps = []
+        for n in given.divisions:
+            keys = regimes(n)[name]
+            if given.dim == 3 and "velocity" in keys:
+                keys = {**keys, "velocity": [*keys["velocity"], -1]}
+            solved = system(n, given.dim, given.degree, **keys).solve()
+            steps.append(f"{solved.steps} {solved.solver}")
+        print(f"| {name} |", " | ".join(steps), "|", flush=True)

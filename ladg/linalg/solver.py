@@ -56,7 +56,7 @@ def solve(
     with np.errstate(all="ignore"):
         for name, prepare, budget in _attempts(progress, method, symmetric, coarse):
             try:
-                progress.converge(prepare(), budget)
+                progress.converge(prepare(), budget, early=name != "direct")
             except (SolveError, np.linalg.LinAlgError) as error:
                 if not np.isfinite(matrix.data.sum()):
                     raise SolveError("the linear system holds numbers that are not finite") from error

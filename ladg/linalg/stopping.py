@@ -35,15 +35,18 @@ class Progress:
         self._zero = start is None or self._scale == 0
         self.x = np.zeros(len(rhs)) if self._zero else np.array(start)
 
-    def converge(self, run: Run, budget: int) -> None:
-        """Repeat `run`, at least once. Raises SolveError once it is too slow for `budget` steps."""
+    def converge(self, run: Run, budget: int, early: bool) -> None:
+        """Repeat `run`, at least once. Raises SolveError once it is too slow for `budget` steps.
+
+        Only with `early` may `excess` end it.
+        """
         if self._scale == 0:
             return
         norm, goal, floor = self._update()
         if not norm < 1e8 * self._scale:  # left by a solver that diverged
             self.x[:] = 0
             norm, goal, floor = self._update()
-        enough, spent, stalls = self._enough(norm), 0, 0
+        enough, spent, stalls = self._enough(norm) if early else 0.0, 0, 0
         while spent < budget and stalls <= budget // 300:
             target = min(max(0.8 * goal, 0.4 * enough, 0.05 * floor, 1e-13 * norm), 0.4 * norm)
             steps = run(self.x, self._residual, target, budget - spent)
