@@ -1,6 +1,6 @@
 """One step on a local domain: solve there, reconstruct, and bring the bound up to date."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -103,10 +103,6 @@ class Step:
         symmetric = not (form.convective or form.problem.nonlinear)
         linear = partial(solve, method=form.method.solver, symmetric=symmetric, coarse=coarse)
 
-        def excess(residual: Floats) -> float:  # the basis sums to 1
-            imbalance = residual @ np.ones(residual.shape[1])
-            return self.loads.of_residual(imbalance, self.poincare.friedrichs, target) / target
-
         if form.problem.nonlinear:
             with self.timed("solve"):
                 solved, self.newton_norms = newton(
@@ -117,9 +113,16 @@ class Step:
                 matrix, load = assemble(form, self.u)
             with self.timed("solve"):
                 start = self.u[:inner] if self.iteration > 1 or self.solver else None
-                solved = linear(matrix, load, start, tolerance=tolerance, excess=excess if target else None)
+                solved = linear(
+                    matrix, load, start, tolerance=tolerance, excess=self._excess(target) if target else None
+                )
         self.u[:inner] = solved.x
         self.solver_steps, self.solver = self.solver_steps + solved.steps, solved.solver
+
+    def _excess(self, target: float) -> Callable[[Floats], float]:
+        """From a residual to its algebraic term over `target`. A cell's entries sum to its imbalance."""
+        term = self.loads.of_residual(self.poincare.friedrichs, target)
+        return lambda residual: term(residual @ np.ones(residual.shape[1])) / target
 
     def _estimate(self, sums: BlockSums) -> Bounds:
         form, patch, state, rows, u = self.form, self.patch, self.state, self.rows, self.u

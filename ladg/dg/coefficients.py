@@ -124,7 +124,7 @@ class Coefficients:
         self.steps = self._stepwise_diffusion()
 
     def _stepwise_diffusion(self) -> Floats | None:
-        """The values (cells, 1, d * d) of a diffusion that `where` makes constant on each cell, if it does."""
+        """The values (cells, 1, d * d) of a diffusion that `where` makes constant on every cell."""
         entries, patch = set(self.diffusion), self.patch
         if all(e.cellwise for e in entries) or not all(_only_jumps(e) for e in entries):
             return None

@@ -1,5 +1,6 @@
 """From the cells' terms to the bounds: the paper's theorems 3.1 and 3.2, and that of docs/bound.md."""
 
+from collections.abc import Callable
 from functools import cached_property
 from math import hypot, sqrt
 from typing import NamedTuple
@@ -52,21 +53,25 @@ class Loads:
         diameter = float(np.linalg.norm(upper - lower))
         return Poincare(1 / sqrt(diffusion * eigenvalue), diameter / sqrt(diffusion), diffusion, True)
 
-    def of_residual(self, imbalance: Floats, friedrichs: float, enough: float) -> float:
-        """The algebraic term of an iterate whose cells of the local domain are off by `imbalance`."""
+    def of_residual(self, friedrichs: float, enough: float) -> Callable[[Floats], float]:
+        """The algebraic term of an iterate, as a function of its imbalances on the local domain."""
         patch = self.patch
-        cheap = sqrt(2 * float(np.einsum("i,i,i", imbalance, imbalance, self._weights(friedrichs))))
-        if cheap <= enough or 4 * patch.inner < len(patch.mesh) or self.reactive:
-            return cheap
-        if not patch.is_global:
-            imbalance = np.bincount(patch.index[: patch.inner], imbalance, len(patch.mesh))
-        return min(cheap, self.network.routed(imbalance))
-
-    def _weights(self, friedrichs: float) -> Floats:
-        rows, constants = self.patch.index[: self.patch.inner], self.state.constants
-        return 1 / (
-            np.maximum(constants[rows, at.REACTION], friedrichs**-2) * self.patch.geometry.volume[: len(rows)]
+        rows, constants = patch.index[: patch.inner], self.state.constants
+        weights = 1 / (
+            np.maximum(constants[rows, at.REACTION], friedrichs**-2) * patch.geometry.volume[: len(rows)]
         )
+        # The cheap bound may be this many times too large. A few more solver steps cost less than a network.
+        slack = sqrt(float((weights / self.state.resistance[rows, 0]).max()))
+        worth_routing = slack > 3000 and 4 * patch.inner > len(patch.mesh)
+
+        def term(imbalance: Floats) -> float:
+            cheap = sqrt(2 * float(np.einsum("i,i,i", imbalance, imbalance, weights)))
+            if cheap <= enough or not worth_routing:
+                return cheap
+            load = imbalance if patch.is_global else np.bincount(rows, imbalance, len(patch.mesh))
+            return min(cheap, self.network.routed(load))
+
+        return term
 
     @cached_property
     def reactive(self) -> bool:
