@@ -262,8 +262,8 @@ convection:
     at_least: 1
     otherwise: >-
       This does not contradict the theorem. The augmented norm cannot be computed, and the paper's stand-in for it
-      is an upper estimate. That holds the L² error over the root of the diffusion, so it is loosest where the
-      diffusion is smallest.
+      is an upper estimate. It includes the L² error divided by the root of the diffusion, so it is loosest where
+      the diffusion is smallest.
 
 nonlinear:
   - claim: The local scheme is faster at equal error.

@@ -70,7 +70,7 @@ experiments:
   smooth:
     title: 5.2 A smooth problem that is not local
     text: The problem of Table 2 with local domains chosen by marking. The paper uses it to show the local scheme failing.
-    figures: {domains: "The third local domain, and the fourth over it."}
+    figures: {domains: "The third and the fourth local domain."}
   reaction:
     title: 5.3 Reaction dominated
     text: >-
@@ -115,7 +115,7 @@ experiments:
     title: The Fichera corner
     text: A cube without one octant, and a solution that is singular at the re-entrant corner. The pictures are slices.
 
-series: {table1: Table 1, table2: Table 2, table3: Table 3}
+series: {table1: Table 1, table2: Table 2, table3: Table 3, orders_2d: Triangles, orders_3d: Tetrahedra}
 
 # Captions, in the order in which the files appear.
 figures:

@@ -70,8 +70,8 @@ def _outcome(experiment: Experiment) -> Tables:
         last = experiment.history(series, run).to_dict("records")[-1]
         summary, bound = experiment.summary(series, run), experiment.bound(series)
         columns = ["iteration", "cells", "cost_cells", *experiment.accuracies(series), f"effectivity_{bound}"]
-        if summary["case"]["method"]["bound"] != "paper" and bound == "eta":
-            columns.append("effectivity_eta_paper")
+        if summary["case"]["method"]["bound"] != "paper":
+            columns += ["effectivity_eta", "effectivity_eta_paper"]
         rows.append(
             {"setting": experiment.titles[series] or None, "run": run}
             | {column: last[column] for column in columns}

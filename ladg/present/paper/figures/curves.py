@@ -90,7 +90,7 @@ def convergence(experiment: Experiment, series: str, columns: Sequence[str] = _P
 
 
 def degrees(experiment: Experiment, series: str) -> Figure:
-    figure, ax = _new("$1/h$", r"Energy norm error, and $\eta$ (dotted)")
+    figure, ax = _new("$1/h$", r"Energy error, $\eta$ (dotted)")
     sizes = by_size(experiment, series)
     for index, (degree, rows) in enumerate(sizes[sizes.flux_degree < sizes.degree].groupby("degree")):
         ax.plot(rows.divisions, rows.error_energy, marker=_MARKERS[index], label=f"Degree {degree}")

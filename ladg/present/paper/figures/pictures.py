@@ -54,7 +54,7 @@ def overlap(shown: Solution, first: int, second: int) -> Figure:
 
 def first_domains(shown: Solution, iterations: list[int]) -> Figure:
     """Each domain after the first by itself, then all of them with two zooms."""
-    figure = Figure(figsize=(WIDTH, 4.3))
+    figure = Figure(figsize=(WIDTH, 4.5))
     alone, together = figure.subplots(2, 3)
     for ax, iteration, fill in zip(alone, iterations[1:], _FILLS[1:], strict=True):
         _fill(ax, shown, [iteration], (fill,))
