@@ -58,6 +58,9 @@ class Progress:
                 raise SolveError("the matrix is singular")
             if norm <= max(goal, 0.2 * floor if norm < 0.5 * before else floor):
                 return
+            # `floor` sees the diagonal only. In a strong flow other entries are larger, and so is the noise.
+            if 0.5 * before <= norm <= min(1e3 * floor, 1e-10 * self._scale):
+                return
             if norm <= enough and norm <= (enough := self._enough(norm)):
                 return
             pace = math.log(max(before / norm, 1.0)) / max(steps, 1)
