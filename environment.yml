@@ -16,11 +16,11 @@ dependencies:
   - pandas>=2.2
   - pillow>=10.0
   - psutil>=5.9
-  - pyamg>=5.2
   - pyyaml>=6.0
   - rich>=13.7
   - scipy>=1.13
   - sympy>=1.13
+  - threadpoolctl>=3.5
   - jsonschema>=4.21
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8

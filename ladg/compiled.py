@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ import numba
 import numpy as np
 from numba.core import cgutils, event
 from numba.extending import intrinsic, overload
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -126,6 +128,16 @@ def thread_count() -> int:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:  # a forked child needs its own
     return ThreadPoolExecutor(threads, thread_name_prefix="ladg")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Keep NumPy's own threads from spinning on the cores that the kernels need."""
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -4,8 +4,8 @@ import csv
 import json
 
 import numpy as np
-from ladg.dg.solution import Solution
 
+from ladg.dg.solution import Solution
 from ladg.integrate.lagrange import lattice
 from ladg.mesh.box import box_mesh
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ladg.arrays import Floats, Ints
+from ladg.compiled import in_chunks
 from ladg.estimate import state as at
 from ladg.estimate.bound import Bounds
 from ladg.estimate.state import State
@@ -56,5 +57,9 @@ def too_small(mesh: AdaptiveMesh, state: State, cells: Ints) -> np.ndarray:
 
 def cells_where(mesh: AdaptiveMesh, condition: Expr) -> Ints:
     """The cells whose centre satisfies the condition."""
-    centres = mesh.points[mesh.cells].mean(axis=1)
-    return np.flatnonzero(evaluate([condition], centres, regions=mesh.regions)[0])
+
+    def holds(start: int, stop: int) -> Floats:
+        centres = mesh.points.take(mesh.cells[start:stop].T, axis=0).sum(axis=0) / (mesh.dim + 1)
+        return evaluate([condition], centres, regions=mesh.regions[start:stop])[0]
+
+    return np.flatnonzero(np.concatenate(in_chunks(holds, len(mesh), chunk=32768)))

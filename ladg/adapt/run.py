@@ -13,6 +13,7 @@ from ladg.adapt.step import Step, Stopwatch
 from ladg.adapt.switch import goes_global
 from ladg.adapt.transfer import transfer
 from ladg.arrays import Ints
+from ladg.compiled import serial_blas
 from ladg.dg.coefficients import varies_in_cells
 from ladg.dg.solution import Solution
 from ladg.dg.space import make_space
@@ -73,19 +74,28 @@ class Run:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         while self.status == "running":
-            timed, iteration = Stopwatch(), len(self.history) + 1
-            with timed("refine"):
-                domain = self._start() if iteration == 1 else self._refine(iteration)
-            if isinstance(domain, str):
-                self._end(domain)
-                return
-            previous = self.history[-1]["eta"] if self.history else 0.0
-            given = self.problem, self.method, self.cells, self.mesh, domain, iteration
-            step = Step(*given, previous, None if self.provisional else self.poincare, timed)
-            self._record(step, step.run(self.sums), timed)
-            del step
-            self._check_stop()
-            yield self.history[-1]
+            with serial_blas():
+                ending = self._advance()
+            if ending:
+                self._end(ending)
+            else:
+                self._check_stop()
+                yield self.history[-1]
+
+    def _advance(self) -> str | None:
+        """One iteration, or the reason why there is none."""
+        timed, iteration = Stopwatch(), len(self.history) + 1
+        with timed("refine"):
+            domain = self._start() if iteration == 1 else self._refine(iteration)
+        if isinstance(domain, str):
+            return domain
+        previous = self.history[-1]["eta"] if self.history else 0.0
+        poincare = None if self.provisional else self.poincare
+        step = Step(
+            self.problem, self.method, self.cells, self.mesh, domain, iteration, previous, poincare, timed
+        )
+        self._record(step, step.run(self.sums), timed)
+        return None
 
     def _refine(self, iteration: int) -> Ints | str:
         """The paper's LocalDomain: mark, refine, add a layer. Or the reason why the run ends here."""

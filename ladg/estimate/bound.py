@@ -76,9 +76,10 @@ class Loads:
     @cached_property
     def reactive(self) -> bool:
         """Whether the reaction rules on every cell, so that a network cannot beat the cheap bound by much."""
-        constants = self.state.constants[: len(self.patch.mesh)].T
-        return bool(
-            (constants[at.REACTION] * constants[at.DIAMETER] ** 2 > 100 * constants[at.DIFFUSION]).all()
+        constants = self.state.constants[: len(self.patch.mesh)]
+        return all(  # a few cells mostly settle it
+            (c[at.REACTION] * c[at.DIAMETER] ** 2 > 100 * c[at.DIFFUSION]).all()
+            for c in (constants[-64:].T, constants.T)
         )
 
     def bound(self, cheap: float, enough: float, *columns: Floats) -> float:

@@ -21,7 +21,7 @@ from ladg.results.files import FORMAT
 
 @cache
 def _versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "pyamg", "meshio")}
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "meshio")}
     return {"ladg": __version__, "python": platform.python_version(), **packages}
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ladg.mesh.files import write_mesh
 from sample_results import contents, untimed_history, write_case
 
 import ladg
 from ladg.cli import main
 from ladg.mesh.box import box_mesh
+from ladg.mesh.files import write_mesh
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ import signal
 import time
 
 import pytest
-from ladg.adapt.run import Run
 from sample_results import contents, untimed_history, write_case
 
 import ladg
+from ladg.adapt.run import Run
 from ladg.cli import main
 from ladg.results.files import locked
 
