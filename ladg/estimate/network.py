@@ -18,6 +18,8 @@ from ladg.linalg.approximate import Approximation
 from ladg.mesh.faces import Pairs, faces_by_cell, match_sides
 from ladg.mesh.patch import Patch
 
+_NEARBY = 1 / 16  # share of the cells on which a concentrated load is tried first
+
 
 class _Graph(NamedTuple):
     """The conductance matrix in CSR form, each row with its diagonal first."""
@@ -129,6 +131,8 @@ def _pass_on(graph: _Graph, routes: _Routes, flow: Floats) -> float:
     energy = 0.0
     for k in range(len(routes.order) - 1, -1, -1):
         cell = routes.order[k]
+        if flow[cell] == 0:
+            continue
         energy += routes.resistance[cell] * flow[cell] ** 2
         for slot in range(graph.indptr[cell] + 1, graph.indptr[cell + 1]):
             flow[graph.indices[slot]] += routes.shares[slot] * flow[cell]
@@ -140,6 +144,33 @@ def _sum_along(graph: _Graph, routes: _Routes, drop: Floats) -> None:
     for cell in routes.order:
         for slot in range(graph.indptr[cell] + 1, graph.indptr[cell + 1]):
             drop[cell] += routes.shares[slot] * drop[graph.indices[slot]]
+
+
+@stack_kernel
+def _cut_out(graph: _Graph, cells: Ints, seeds: int, number: Ints, out: _Graph) -> int:
+    """Fill `cells` with those nearest to its first `seeds`, and `out` with the resistors among them."""
+    count, slot = seeds, 0
+    for k in range(len(cells)):
+        if k == count:
+            break
+        first, total = slot, graph.ground[cells[k]]
+        for old in range(graph.indptr[cells[k]] + 1, graph.indptr[cells[k] + 1]):
+            other = graph.indices[old]
+            if number[other] < 0 and count < len(cells):
+                cells[count], number[other], count = other, count, count + 1
+            if number[other] >= 0:
+                slot, total = slot + 1, total - graph.data[old]
+                out.indices[slot], out.data[slot] = number[other], graph.data[old]
+        out.indices[first], out.data[first], slot = k, total, slot + 1
+        out.indptr[k + 1] = slot
+    return count
+
+
+def _as_matrix(graph: _Graph, count: int) -> Any:
+    from scipy.sparse import csr_array
+
+    size = graph.indptr[count]
+    return csr_array((graph.data[:size], graph.indices[:size], graph.indptr[: count + 1]), (count, count))
 
 
 class Network:
@@ -183,6 +214,11 @@ class Network:
         best = self.routed(load)
         if best <= enough or not self.grounded:
             return best
+        if np.count_nonzero(load) < _NEARBY * len(load) / 8:
+            near, far = self._nearby(load)
+            best = min(best, near + far)
+            if best <= enough or far <= 0.5 * near:
+                return best
         potential = np.zeros(len(load))
         for _ in range(8):
             potential = self._approximation.improve(load, potential, 2)
@@ -196,11 +232,25 @@ class Network:
                 break
         return best
 
+    def _nearby(self, load: Floats) -> tuple[float, float]:
+        """Two flows that carry the load: that of a potential on the cells around it, and the routed rest."""
+        graph, seeds = self.graph, np.flatnonzero(load)
+        cells, number = np.empty(int(_NEARBY * len(load)), np.int32), np.full(len(load), -1, np.int32)
+        cells[: len(seeds)], number[seeds] = seeds, np.arange(len(seeds))
+        room = np.empty_like(graph.indices), np.empty_like(graph.data)
+        part = _Graph(np.zeros(len(cells) + 1, np.int32), *room, graph.ground, graph.seed)
+        cells = cells[: _cut_out(graph, cells, len(seeds), number, part)]
+        matrix = _as_matrix(part, len(cells))
+        leaking = matrix.copy()  # a leak spreads the net load over the cells, which may have no ground
+        leaking.data[leaking.indptr[:-1]] += 0.1 / len(cells) * graph.data[graph.indptr[cells]]
+        potential = Approximation(leaking).improve(load[cells], np.zeros(len(cells)), 6)
+        carried, rest = matrix @ potential, load.copy()
+        rest[cells] -= carried
+        return float(np.sqrt(abs(potential @ carried))), self.routed(rest)
+
     @cached_property
     def matrix(self) -> Any:
-        from scipy.sparse import csr_array
-
-        return csr_array((self.graph.data, self.graph.indices, self.graph.indptr), (len(self.index),) * 2)
+        return _as_matrix(self.graph, len(self.index))
 
     @cached_property
     def _approximation(self) -> Approximation:

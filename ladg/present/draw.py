@@ -43,6 +43,7 @@ class _Picture(AxesImage):
         self.view: View = view if level is None or view.level is None else replace(view, level=level)
         self.window, self.solution, self.shade = self.view.window, solution, shade
         self.set_data(np.full((1, 1), np.nan))
+        self._extent = self.window  # Matplotlib's layout reads this, not get_extent
         ax.add_image(self)
         self.set_clip_path(ax.patch)
         left, right, bottom, top = self.window

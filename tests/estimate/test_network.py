@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from meshes import KINDS, irregular
 from runs import finished, whole
+from scipy.sparse.linalg import spsolve
 
 from ladg.dg.boundary import neumann_labels
 from ladg.estimate.network import Network
@@ -39,3 +40,15 @@ def test_every_flow_bounds_the_best_one_and_the_improved_flow_is_close(network):
     load = np.random.default_rng(1).normal(size=len(network.index))
     best = np.sqrt(load @ np.linalg.solve(network.matrix.toarray(), load))
     assert best * (1 - 1e-9) <= network.bound(load, 0) <= min(1.3 * best, network.routed(load))
+
+
+def test_a_concentrated_load_is_bounded_closely_without_the_whole_network():
+    run = finished(mesh=irregular(2, 48), source=1)
+    patch = whole(run)
+    network = Network(patch, run.cells, neumann_labels(run.problem))
+    x, y = patch.corners(slice(None)).mean(axis=1).T
+    load = np.where(np.hypot(x - 0.5, y - 0.4) < 0.04, np.sign(x - 0.5), 0.0)
+    load[load != 0] -= 0.95 * load[load != 0].mean()
+    best = np.sqrt(load @ spsolve(network.matrix.tocsc(), load))
+    assert best <= network.bound(load, 0) < 1.3 * best < network.routed(load)
+    assert "_approximation" not in vars(network)
