@@ -74,7 +74,7 @@ def our_rows(name: str, settings: Mapping[str, Any]) -> list[Row]:
     target, fractions, patience = settings["targets"][name], settings["fractions"], settings["patience"]
     follow(loop("auto", fractions[0]), 3 * target, patience)  # warm up
     errors.clear()
-    rows = [
+    rows: list[Row] = [
         {"problem": name, "scheme": scheme} | row
         for scheme in SCHEMES
         for row in sweep(partial(loop, scheme), target, fractions, patience)
