@@ -9,9 +9,11 @@ import hashlib
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -127,7 +129,7 @@ def thread_count() -> int:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:  # a forked child needs its own
-    return ThreadPoolExecutor(threads, thread_name_prefix="ladg")
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="ladg")
 
 
 @cache
@@ -141,12 +143,48 @@ def serial_blas() -> AbstractContextManager[Any]:
 
 
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """``[function(item) for item in items]`` on the pool; serial when called from the pool."""
-    items = list(items)
+    """``[function(item) for item in items]``, shared between the caller and the idle threads of the pool.
+
+    The caller begins at once with the first item and waits only for items in hand, so calls may nest.
+    Of several errors, that of the first item is raised.
+    """
+    waiting = deque(enumerate(items))
     threads = thread_count()
-    if len(items) < 2 or threads == 1 or threading.current_thread().name.startswith("ladg"):
-        return [function(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(function, items))
+    if len(waiting) < 2 or threads == 1:
+        return [function(item) for _, item in waiting]
+    results: dict[int, R] = {}
+    errors: dict[int, Exception] = {}
+
+    def work() -> None:
+        while not errors:
+            try:
+                number, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[number] = function(item)
+            except Exception as error:
+                errors[number] = error
+
+    pool = _pool(threads, os.getpid())
+    helpers = [pool.submit(copy_context().run, work) for _ in range(min(threads, len(waiting)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results.pop(number) for number in range(len(results))]
+
+
+def side_by_side(longer: Callable[[], T], shorter: Callable[[], R]) -> tuple[T, R]:
+    """The results of two independent tasks. Each fills the gaps that the other's serial parts leave."""
+    tasks: list[Callable[[], Any]] = [longer, shorter]
+    first, second = thread_map(lambda task: task(), tasks)
+    return first, second
 
 
 def in_chunks(function: Callable[..., R], count: int, *args: Any, chunk: int = 8192) -> list[R]:
