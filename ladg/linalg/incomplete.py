@@ -10,10 +10,11 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import inline, kernel, size, thread_map
-from ladg.linalg.lanes import add_block, add_product, load, replace, store, zeros
+from ladg.linalg.lanes import add_block, add_product, load, prefetch, replace, store, zeros
 from ladg.linalg.matrix import BlockMatrix
 
 _LOW = (1 << 32) - 1
+_AHEAD = 12  # rows that are fetched early: the downwind order leaps, which the processor cannot foresee
 _CANCELLED = 1e-5  # a pivot below this share of its diagonal entry has too few digits in single precision
 
 
@@ -172,6 +173,10 @@ def _factorise(
     n = size(width)
     least = 1.0
     for t in range(start, stop):
+        ahead = order[min(t + _AHEAD, stop - 1)]
+        prefetch(indices, indptr[ahead])
+        for at in range(indptr[ahead] * n * n, indptr[ahead + 1] * n * n if n <= 4 else 0, 8):
+            prefetch(data, at)
         length, diagonal = 0, below[t + 1] - below[t]
         for k in range(indptr[order[t]], indptr[order[t] + 1]):
             other = np.int64(rank[np.uint32(indices[np.uint64(k)])])
@@ -240,13 +245,16 @@ def _sweep(
 ) -> None:
     n = size(width)
     for t in range(start, stop if forward else start):
-        at = order[np.uint64(t)] * n
+        at, ahead = order[np.uint64(t)] * n, order[np.uint64(min(t + 3 * _AHEAD, stop - 1))] * n
+        prefetch(residual, ahead)
+        prefetch(out, ahead)
         value = add_block(zeros(width), 1.0, inverses, t, residual, at)
         for k in range(below[np.uint64(t)], below[np.uint64(t + 1)]):
             value = add_block(value, -1.0, lower, k, out, lower_columns[np.uint64(k)] * n)
         store(out, at, value)
     for t in range((stop if backward else start) - 1, start - 1, -1):
         at = order[np.uint64(t)] * n
+        prefetch(out, order[np.uint64(max(t - 3 * _AHEAD, start))] * n)
         value = load(out, at, width)
         for k in range(above[np.uint64(t + 1)] - 1, above[np.uint64(t)] - 1, -1):
             value = add_block(value, -1.0, upper, k, out, upper_columns[np.uint64(k)] * n)

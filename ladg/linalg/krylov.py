@@ -1,18 +1,24 @@
 """One run of conjugate gradients or GMRES. The caller restarts it from the true residual."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ladg.arrays import Floats
-from ladg.compiled import in_chunks, inline, kernel
+from ladg.compiled import fixed, in_chunks, inline, kernel
+from ladg.linalg.lanes import add_product, load, store, zeros
 from ladg.linalg.matrix import BlockMatrix
 
 Preconditioner = Callable[[Floats, Floats], None]  # writes an approximate solution to its second argument
 
 RESTART = 30
-_CHUNK = 1 << 18
+_CHUNK = 1 << 17
 _STRIP = 2048  # entries of each vector that are worked on while they are in the cache
+_LANES = 16
+_WIDE, _SINGLE = fixed(_LANES), fixed(1)
+_TINY = np.full(_LANES, 1e-30)  # added to the basis, whose entries would be slow if they were subnormal
+_DIGITS = 1e-7  # the most that a run of GMRES gains
 
 
 class ConjugateGradients:
@@ -59,17 +65,16 @@ class Gmres:
         gram, hessenberg = np.zeros((limit + 1, limit + 1)), np.zeros((limit + 1, limit))
         arrays = self._basis, self._weights, vector
         for j in range(limit + 1):
-            products = np.sum(in_chunks(_project, n, j, *arrays, chunk=_CHUNK), axis=0)
+            products = _products(_project, n, j + 1, *arrays)
             if not 0 < products[j] < np.inf:
                 return j
             along = np.linalg.solve(gram[:j, :j], products[:j])
             rest = np.sqrt(max(products[j] - along @ products[:j], 1e-14 * products[j]))
-            gram[j, : j + 1] = gram[: j + 1, j] = sum(
-                in_chunks(_extend, n, along, rest, *arrays, chunk=_CHUNK)
-            )
+            gram[j, : j + 1] = gram[: j + 1, j] = _products(_extend, n, j + 1, along, rest, *arrays)
             if j == 0:
                 first = rest
-                target = max(target, 1e-7 * first)
+                if target < _DIGITS * first:  # two equal runs keep the basis short
+                    target = max(np.sqrt(target * first), _DIGITS * first)
             else:
                 hessenberg[: j + 1, j - 1] = *along, rest
                 exhausted = gram[j, j] < 0.5  # the new vector is rounding noise
@@ -82,8 +87,19 @@ class Gmres:
             self._matrix.multiply(self._search, vector)
         in_chunks(_combine, n, solution, *arrays, chunk=_CHUNK)
         self._precondition(vector, self._search)
-        x += self._search
+        in_chunks(lambda a, b: np.add(x[a:b], self._search[a:b], out=x[a:b]), n, chunk=_CHUNK)
         return j
+
+
+def _products(function: Callable[..., None], n: int, count: int, *args: Any) -> Floats:
+    """The `count` inner products that a kernel gathers lane by lane."""
+
+    def part(start: int, stop: int) -> Floats:
+        sums = np.zeros((count, _LANES))
+        function(start, stop, *args, sums)
+        return sums
+
+    return np.sum(in_chunks(part, n, chunk=_CHUNK), axis=(0, 2))
 
 
 @kernel
@@ -123,50 +139,63 @@ def _advance(
 
 
 @inline
-def _add_products(first: int, last: int, count: int, basis: Floats, vector: Floats, products: Floats) -> None:
+def _project_lanes(at: int, width: Any, basis: Floats, weights: Floats, vector: Floats, sums: Floats) -> None:
+    count = len(sums) - 1
+    value = add_product(zeros(width), load(vector, at, width), load(weights, at, width))
+    store(vector, at, value)
     for j in range(count):
-        product = 0.0
-        for i in range(np.uint64(first), np.uint64(last)):
-            product += basis[j, i] * vector[i]
-        products[j] += product
+        other = load(basis, j * len(vector) + at, width)
+        store(sums, j * _LANES, add_product(load(sums, j * _LANES, width), value, other))
+    store(sums, count * _LANES, add_product(load(sums, count * _LANES, width), value, value))
 
 
 @kernel
-def _project(start: int, stop: int, count: int, basis: Floats, weights: Floats, vector: Floats) -> Floats:
-    """Weigh `vector`; return its products with `count` basis vectors and with itself."""
-    products = np.zeros(count + 1)
-    for first in range(start, stop, _STRIP):
-        last = min(first + _STRIP, stop)
-        square = 0.0
-        for i in range(np.uint64(first), np.uint64(last)):
-            vector[i] *= weights[i]
-            square += vector[i] ** 2
-        products[count] += square
-        _add_products(first, last, count, basis, vector, products)
-    return products
+def _project(start: int, stop: int, basis: Floats, weights: Floats, vector: Floats, sums: Floats) -> None:
+    """Weigh `vector`; add to `sums` (count + 1, lanes) its products with the basis and with itself."""
+    tail = stop - (stop - start) % _LANES
+    for at in range(start, tail, _LANES):
+        _project_lanes(at, _WIDE, basis, weights, vector, sums)
+    for at in range(tail, stop):
+        _project_lanes(at, _SINGLE, basis, weights, vector, sums)
+
+
+@inline
+def _extend_lanes(
+    at: int, width: Any, along: Floats, rest: float, basis: Floats, vector: Floats, sums: Floats
+) -> None:
+    count, n = len(along), len(vector)
+    value = load(vector, at, width)
+    for j in range(count):
+        value = add_product(value, load(basis, j * n + at, width), -along[j])
+    store(basis, count * n + at, add_product(load(_TINY, 0, width), value, 1 / rest))
+    value = load(basis, count * n + at, width)
+    store(vector, at, value)
+    for j in range(count + 1):
+        other = load(basis, j * n + at, width)
+        store(sums, j * _LANES, add_product(load(sums, j * _LANES, width), value, other))
 
 
 @kernel
 def _extend(
-    start: int, stop: int, along: Floats, rest: float, basis: Floats, weights: Floats, vector: Floats
-) -> Floats:
-    """Append ``(vector - along @ basis) / rest``; return its products with the basis, and unweigh it."""
-    count = len(along)
-    products = np.zeros(count + 1)
+    start: int,
+    stop: int,
+    along: Floats,
+    rest: float,
+    basis: Floats,
+    weights: Floats,
+    vector: Floats,
+    sums: Floats,
+) -> None:
+    """Append ``(vector - along @ basis) / rest``; add its products with the basis to `sums`; unweigh it."""
     for first in range(start, stop, _STRIP):
         last = min(first + _STRIP, stop)
-        for j in range(count):
-            factor = along[j]
-            for i in range(np.uint64(first), np.uint64(last)):
-                vector[i] -= factor * basis[j, i]
-        for i in range(np.uint64(first), np.uint64(last)):
-            value = vector[i] / rest
-            rounded = np.float32(value if abs(value) > 1e-30 else 0.0)  # subnormal numbers are slow
-            basis[count, i] = vector[i] = rounded
-        _add_products(first, last, count + 1, basis, vector, products)
+        tail = last - (last - first) % _LANES
+        for at in range(first, tail, _LANES):
+            _extend_lanes(at, _WIDE, along, rest, basis, vector, sums)
+        for at in range(tail, last):
+            _extend_lanes(at, _SINGLE, along, rest, basis, vector, sums)
         for i in range(np.uint64(first), np.uint64(last)):
             vector[i] /= weights[i]
-    return products
 
 
 @kernel

@@ -94,6 +94,20 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @_operation
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Begin to load the cache line of ``array.flat[offset]``. Any offset is safe."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        entry = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [builder.bitcast(entry, cgutils.voidptr_t), flag(0), flag(3), flag(1)])
+
+    return types.none(array, types.intp), build
+
+
+@_operation
 def add_product(_: Any, vector: Any, other: Any, factor: Any) -> Any:
     """``vector + other * factor``, for a factor that is a vector or a number."""
 

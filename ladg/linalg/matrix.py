@@ -61,9 +61,16 @@ class BlockMatrix:
 
     def weights(self) -> Floats:
         """The factors (unknowns,) that scale rows and columns to a unit diagonal."""
-        diagonal = np.abs(np.einsum("kpp->kp", self.data)[self.indptr[:-1]]).reshape(-1)
-        diagonal[diagonal == 0] = diagonal.max() or 1.0
-        return np.reciprocal(np.sqrt(diagonal, out=diagonal), out=diagonal)
+        diagonals, weights = np.einsum("kpp->kp", self.data), np.empty((self.rows, self.data.shape[1]))
+
+        def fill(start: int, stop: int) -> float:
+            with np.errstate(divide="ignore"):
+                weights[start:stop] = 1 / np.sqrt(np.abs(diagonals[self.indptr[start:stop]]))
+            return weights[start:stop].max()
+
+        if not np.max(in_chunks(fill, self.rows, chunk=1 << 14)) < np.inf:  # zeros count as the largest entry
+            weights[weights == np.inf] = 1.0 if weights.min() == np.inf else weights.min()
+        return weights.reshape(-1)
 
     def in_rows(self, function: Any, *args: Any) -> list[Any]:
         """Run ``function(start, stop, width, indptr, indices, data, *args)`` on ranges of rows."""

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ladg.arrays import Floats
+from ladg.compiled import side_by_side
 from ladg.linalg.coarsening import AlgebraicTransfer, upwinded
 from ladg.linalg.direct import Factors
 from ladg.linalg.incomplete import IncompleteLU
@@ -73,36 +74,33 @@ def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteL
 
 def algebraic(matrix: BlockMatrix, symmetric: bool) -> Preconditioner:
     """A multigrid cycle for a scalar matrix."""
-    coarsest = np.clip(matrix.data.size // 40, *_COARSEST)
-    levels: list[tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer, bool]] = []
-    while matrix.data.size > coarsest:
-        matrix, smooth, transfer, twice = _level(matrix, symmetric, finest=not levels)
-        if not transfer.count:  # nothing to coarsen, as where a reaction dominates
-            cycle: Preconditioner = smooth
-            break
-        levels.append((matrix, smooth, transfer, twice))
-        matrix = transfer.matrix
-    else:
-        cycle = Factors(matrix)
-    for matrix, smooth, transfer, twice in reversed(levels):
-        cycle = Level(matrix, smooth, transfer, cycle, twice)
-    return cycle
+    return _cycle(matrix, symmetric, int(np.clip(matrix.data.size // 40, *_COARSEST)), finest=True)
 
 
-def _level(
-    matrix: BlockMatrix, symmetric: bool, finest: bool
-) -> tuple[BlockMatrix, IncompleteLU, AlgebraicTransfer, bool]:
-    """A level's matrix, smoother and transfer, and whether the flow dominates it.
+def _cycle(matrix: BlockMatrix, symmetric: bool, coarsest: int, finest: bool = False) -> Preconditioner:
+    """A level and those below it. It smooths twice if the flow dominates it.
 
     Galerkin matrices are central differences, on which an incomplete factorisation is unstable, so the
     smoother is that of the upwinded matrix. Upwinding every level itself would smear closed streamlines.
     """
+    if matrix.data.size <= coarsest:
+        return Factors(matrix)
     values, mirrored = couplings(matrix, symmetric)
     skew = skewness(matrix, values, mirrored)
     if finest and skew.max() > _CENTRAL:
         matrix, mirrored = upwinded(matrix, mirrored, _STABLE)
-    transfer = AlgebraicTransfer(matrix, mirrored)
-    if skew.max() <= _STILL:
-        return matrix, smoother(matrix, values, values), transfer, False
-    stable, mirrored = upwinded(matrix, mirrored, 1.0)
-    return matrix, smoother(stable, stable.data.reshape(-1), mirrored), transfer, skew.mean() > _CENTRAL
+
+    def coarsen() -> tuple[AlgebraicTransfer, Preconditioner] | None:
+        transfer = AlgebraicTransfer(matrix, mirrored)
+        return (transfer, _cycle(transfer.matrix, symmetric, coarsest)) if transfer.count else None
+
+    def factorise() -> IncompleteLU:
+        if skew.max() <= _STILL:
+            return smoother(matrix, values, values)
+        stable, back = upwinded(matrix, mirrored, 1.0)
+        return smoother(stable, stable.data.reshape(-1), back)
+
+    below, smooth = side_by_side(coarsen, factorise)
+    if below is None:  # nothing to coarsen, as where a reaction dominates
+        return smooth
+    return Level(matrix, smooth, *below, twice=skew.mean() > _CENTRAL)

@@ -36,7 +36,7 @@ def skewness(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> Floats:
     """The share of the flow in each of a sample of rows: 0 for diffusion, 1 for transport."""
     if mirrored is sums:
         return np.zeros(1)
-    step = matrix.rows // 16384 | 1
+    step = len(matrix.indices) // 65536 | 1
     first, lengths = matrix.indptr[:-1:step] + 1, np.diff(matrix.indptr)[::step] - 1
     rows = np.repeat(np.arange(len(first)), lengths)
     blocks = (first - np.cumsum(lengths) + lengths)[rows] + np.arange(len(rows))
@@ -115,12 +115,14 @@ def _sum_blocks(start: int, stop: int, width: Any, indptr: Ints, _: Ints, data: 
 
 @kernel
 def _mirror(start: int, stop: int, indptr: Ints, indices: Ints, values: Floats, mirrored: Floats) -> None:
+    """The earlier of two rows fills both their entries."""
     for i in range(start, stop):
         for k in range(indptr[i], indptr[i + 1]):
             j = np.uint32(indices[np.uint64(k)])
-            for back in range(indptr[j], indptr[j + 1]):
+            for back in range(indptr[j], indptr[j + 1] if j >= i else 0):
                 if indices[np.uint64(back)] == i:
                     mirrored[np.uint64(k)] = values[np.uint64(back)]
+                    mirrored[np.uint64(back)] = values[np.uint64(k)]
                     break
 
 
