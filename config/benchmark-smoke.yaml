@@ -11,7 +11,7 @@ peers:
   problems:
     convection: {regime: convection, race: 16, divisions: [40]}
 
-scaling: {regimes: [graded], divisions: [40, 64], repeats: [1, 1]}
+scaling: {regimes: [graded], divisions: [40, 64], repeats: 1}
 
 local_step: {divisions: 48, share: 0.03, repeats: 1}
 

@@ -20,7 +20,7 @@ peers:
 scaling:
   regimes: [diffusion, convection, peclet, transport, graded, rotating, jumps]
   divisions: [100, 316, 1000]
-  repeats: [5, 3, 1]
+  repeats: 3
 
 local_step: {divisions: 512, share: 0.01, repeats: 3}
 

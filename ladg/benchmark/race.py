@@ -54,13 +54,27 @@ def _peer_rows(peer: str, trials: list[Row], settings: Mapping[str, Any]) -> tup
             found: list[Row] = [{"status": "not run"}]
         else:
             found = forked(None, _trial_rows, system, trial, solvers, settings)
-        rows += [label | row for row in found]
         done = sorted((row for row in found if row["status"] == "ok"), key=lambda row: row["seconds_total"])
-        best.append(done[0]["seconds_total"] if done else inf)
-        behind = not label["race"] and best[-1] > settings["give_up"] * trial["best"]
+        behind = (
+            not label["race"]
+            and bool(done)
+            and done[0]["seconds_total"] > settings["give_up"] * trial["best"]
+        )
+        if done and not (label["race"] or behind):
+            done[0] |= _median_of_repeats(done[0], system, trial, settings)
+        rows += [label | row for row in found]
+        best.append(min((row["seconds_total"] for row in done), default=inf))
         solvers = finalists([row["solver"] for row in done], settings["finalists"])
         print(label, best[-1], solvers, flush=True)
     return rows, best
+
+
+def _median_of_repeats(first: Row, kind: Any, trial: Row, settings: Mapping[str, Any]) -> Row:
+    """The winner runs as often as ladg does."""
+    runs = [first]
+    for _ in range(settings["repeats"] - 1):
+        runs += forked(None, _trial_rows, kind, trial, [first["solver"]], settings)
+    return ours.median_row([row for row in runs if row["status"] == "ok"])
 
 
 def finalists(ranking: list[str], count: int) -> list[str]:

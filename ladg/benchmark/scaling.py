@@ -9,6 +9,7 @@ from ladg.benchmark.processes import Row, isolated
 
 def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
     for regime in settings["regimes"]:
-        for divisions, repeats in zip(settings["divisions"], settings["repeats"], strict=True):
+        for divisions in settings["divisions"]:
             problem = {"regime": regime, "divisions": divisions, "tolerance": settings["tolerance"]}
-            yield {"problem": regime} | isolated(settings["threads"], ours.iteration, problem, repeats)[0]
+            row, _ = isolated(settings["threads"], ours.iteration, problem, settings["repeats"])
+            yield {"problem": regime} | row

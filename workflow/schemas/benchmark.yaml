@@ -11,7 +11,7 @@ properties:
     additionalProperties: false
     required: [repeats, agreement, finalists, patience, give_up, problems]
     properties:
-      repeats: {$ref: "#/$defs/count", description: Runs of ladg whose median counts.}
+      repeats: {$ref: "#/$defs/count", description: Runs of each side's fastest solver whose median counts.}
       agreement: {$ref: "#/$defs/positive", description: The largest relative difference of two solutions.}
       finalists: {$ref: "#/$defs/count", description: The solvers of a peer that go on to the next size.}
       patience: {$ref: "#/$defs/positive", description: The most seconds for a solver.}
@@ -39,7 +39,7 @@ properties:
         minItems: 1
         items: {enum: [diffusion, convection, peclet, transport, graded, rotating, jumps]}
       divisions: {$ref: "#/$defs/counts", minItems: 2}
-      repeats: {$ref: "#/$defs/counts", description: One number for each entry of divisions.}
+      repeats: {$ref: "#/$defs/count"}
   local_step:
     type: object
     additionalProperties: false
