@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from contextvars import copy_context
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -148,21 +148,22 @@ def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     The caller begins at once with the first item and waits only for items in hand, so calls may nest.
     Of several errors, that of the first item is raised.
     """
-    waiting = deque(enumerate(items))
+    # A cancelled helper stays in the pool's queue, so `work` may hold nothing but what is emptied.
+    waiting = deque(enumerate(partial(function, item) for item in items))
     threads = thread_count()
     if len(waiting) < 2 or threads == 1:
-        return [function(item) for _, item in waiting]
+        return [task() for _, task in waiting]
     results: dict[int, R] = {}
     errors: dict[int, Exception] = {}
 
     def work() -> None:
         while not errors:
             try:
-                number, item = waiting.popleft()
+                number, task = waiting.popleft()
             except IndexError:
                 return
             try:
-                results[number] = function(item)
+                results[number] = task()
             except Exception as error:
                 errors[number] = error
 

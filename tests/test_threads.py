@@ -1,6 +1,7 @@
 """The pool of threads keeps the order of results and of errors."""
 
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -42,3 +43,20 @@ def test_other_threads_keep_the_callers_floating_point_settings():
 
     with np.errstate(divide="raise"):
         assert thread_map(setting, range(2)) == ["raise", "raise"]
+
+
+def test_a_finished_call_holds_no_memory_while_the_pool_is_busy(monkeypatch):
+    monkeypatch.setenv("LADG_THREADS", "2")
+    both = threading.Barrier(2, timeout=60)
+
+    def nested():
+        both.wait()
+        array = np.zeros(3)
+        watched = weakref.ref(array)
+        thread_map(array.take, range(3))
+        del array
+        freed = watched() is None
+        both.wait()
+        return freed
+
+    assert side_by_side(nested, nested) == (True, True)
