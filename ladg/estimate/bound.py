@@ -15,7 +15,7 @@ from ladg.estimate.sums import Sums
 from ladg.mesh.metrics import bounding_box
 from ladg.mesh.patch import Patch
 
-NEGLIGIBLE = 0.02  # a term below this share of the bound is not worth sharpening
+NEGLIGIBLE = 0.05  # below this share of the bound, sharpening a term costs more time than refining
 
 
 class Poincare(NamedTuple):
@@ -134,7 +134,7 @@ def combine(
     eta_aug = eta_aug_paper = 2 * eta_paper + sums.paper_aug + gamma1 + gamma2 + inexact
     interface = None
     if sharp:
-        lifted = loads.bound(sums.jump_load, 2.5 * enough, faces[:, at.JUMP_MEAN])
+        lifted = loads.bound(sums.jump_load, enough, faces[:, at.JUMP_MEAN])
         interface = sums.jump + lifted
         eta = hypot(sums.nonconformity, sums.sharp + compression + lifted + inexact)
         eta = min(eta, eta_paper) if proven else eta
