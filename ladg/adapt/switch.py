@@ -2,20 +2,22 @@
 
 A local step saves the cells outside its domain, and leaves an interface term in the bound that only a
 global step removes. To lower the bound by a share p through refinement instead takes about PRICE * p
-times the cells of the mesh: the bound falls like a root of the cells, and every later step solves them.
+times the cells of the mesh: at degree 1 in 2D the bound falls like the root of the cells.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-PRICE = 6.0
-LEAST_SAVING = 0.1  # share of the cells that a local step must leave out, to pay for bounding its interface
+PRICE = 2.0
+# The share of the cells that a local step must leave out, to pay for bounding its interface. A global
+# step that this forces solves at most 1.2 times the cells of the local one.
+LEAST_SAVING = 1 / 6
 
 
 def _interface_share(row: Mapping[str, Any]) -> float:
     interface = row["eta_interface"]
-    if interface is None:  # the paper's Gamma terms are many times what a global step gains in the error
-        interface = (row["eta_gamma1"] + row["eta_gamma2"]) / 2
+    if interface is None:
+        interface = row["eta_gamma1"] + row["eta_gamma2"]
     return float((interface + row["eta_algebraic"]) / row["eta"]) if row["eta"] else 0.0
 
 

@@ -61,3 +61,19 @@ def test_hemkers_layer_has_the_width_of_the_series_solution(example):
     u = run.solution()(np.column_stack([np.full_like(y, 4), y]))
     assert run.status == "converged"
     assert y[np.argmax(u < 0.1)] - y[np.argmax(u < 0.9)] == pytest.approx(0.2281, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["corner", "eriksson-johnson", "hemker", "peak", "plate", "slit"])
+def test_auto_solves_few_more_cells_than_the_better_scheme(example, name):
+    def cells(scheme, limit=np.inf):
+        """Solved in all; a run that passes `limit` need not end."""
+        case, total = example(name, method={"scheme": scheme}), 0
+        run = Run(case.problem, case.method, case.stop)
+        for row in run:
+            if (total := total + row["local_cells"]) > limit:
+                return total
+        assert run.status == "converged"
+        return total
+
+    auto = cells("auto")
+    assert auto <= 1.25 * min(cells("local", auto), cells("classical", auto))
