@@ -31,9 +31,13 @@ def _versions() -> str:
 
 
 def _foreign_seconds() -> float:
-    """The machine's CPU time so far, less that of this process and its finished children."""
+    """The machine's CPU time so far, less that of this process and its finished children.
+
+    On a virtual machine it includes the time that the host gave to others.
+    """
     machine, own = psutil.cpu_times(), psutil.Process().cpu_times()
-    return float(machine.user + machine.nice + machine.system - sum(own[:4]))
+    stolen = getattr(machine, "steal", 0.0)  # only Linux reports it
+    return float(machine.user + machine.nice + machine.system + stolen - sum(own[:4]))
 
 
 @contextmanager
