@@ -4,8 +4,9 @@ import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,17 +47,30 @@ class Group:
         return self.name if self.tag is None else f"{self.name} (tag {self.tag})"
 
 
+class InnerGroup(NamedTuple):
+    """The faces of a named or tagged set that lie between two cells."""
+
+    name: str | None
+    tag: int | None
+    faces: Ints  # (faces, d) vertices, ascending in each row
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Triangles in 2D or tetrahedra in 3D. A cell's vertices may come in any order."""
+    """Intervals, triangles or tetrahedra. A cell's vertices may come in any order."""
 
     points: Floats  # (points, d) float64
     cells: Ints  # (cells, d + 1) int32
     regions: Ints  # (cells,) int32 label, from 0
-    sides: Ints  # (cells, d + 1) int32 label of the face opposite each vertex; -1 inside the domain
+    sides: Ints  # (cells, d + 1) int32 label of the face opposite each vertex; negative inside the domain
     region_groups: tuple[Group, ...] = ()
     boundary_groups: tuple[Group, ...] = ()
     notices: tuple[str, ...] = ()  # what reading changed or found odd
+    inner_groups: tuple[InnerGroup, ...] = ()
+    cell_arrays: Mapping[str, Floats] = field(default_factory=dict)  # (cells,) or (cells, components)
+    point_arrays: Mapping[str, Floats] = field(default_factory=dict)  # (points,) or (points, components)
+    curved: Floats | None = None  # (cells, nodes, d) where the nodes of lagrange.lattice(d, order) lie
+    glued: Ints | None = None  # (pairs, 2, d) periodic faces by their vertices, which correspond one to one
 
     @property
     def dim(self) -> int:

@@ -25,7 +25,7 @@ def fingerprint(case: Case, reference: Solution | None) -> str | None:
     content = (
         (mesh.points, mesh.cells, mesh.regions, mesh.sides, mesh.region_tags()),
         (problem.diffusion, problem.velocity, problem.reaction, problem.source, problem.exact),
-        problem.conditions,
+        [[("kind", c.kind), ("value", c.value)] for c in problem.conditions],
         case.method,
         None if reference is None else (reference.points, reference.cells, reference.values),
     )
