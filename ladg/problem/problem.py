@@ -12,7 +12,7 @@ from ladg.expression import Expr
 from ladg.expression.nodes import ONE, ZERO, variable
 from ladg.mesh.mesh import Mesh
 
-# The unit normal of a straight face, out of the cell in hand. Data on faces other than Dirichlet's may use it.
+# The unit normal of a straight face, out of the cell in hand. Face data other than Dirichlet may use it.
 NORMAL = tuple(variable(f"n{axis}") for axis in range(3))
 
 
