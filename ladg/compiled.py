@@ -3,6 +3,30 @@
 Kernels are serial Numba functions that release the GIL and work on a range ``start:stop``.
 A thread pool runs the ranges. That compiles several times faster than ``parallel=True``, and
 since the ranges do not depend on the number of threads, neither do the results.
+
+==================================  ==============================================================
+`kernel`, `strict_kernel`           compile a function that Python calls
+`stack_kernel`, `scratch`           the same with work space on the stack, for loops over cells
+`inline`                            compile a helper into the kernels that call it
+`fixed`, `size`                     make a loop's length part of a kernel's type
+`in_chunks`, `thread_map`           run ranges or tasks on the threads
+`clock`, `on_first_compilation`     tell compilation from work
+==================================  ==============================================================
+
+With ``LADG_BOUNDSCHECK=1`` an index outside its array raises IndexError. Those kernels are slower
+and have their own entries in the cache. Only this file, `linalg/lanes.py` and `linalg/blas.py`
+use Numba's and LLVM's inner interfaces.
+
+Example::
+
+    @kernel
+    def _row_sums(start: int, stop: int, width: Any, table: Floats, sums: Floats) -> None:
+        for row in range(start, stop):
+            for column in range(size(width)):
+                sums[row] += table[row, column]
+
+
+    in_chunks(_row_sums, len(table), fixed(3), table, sums)
 """
 
 import hashlib
@@ -29,6 +53,7 @@ R = TypeVar("R")
 
 # No flag here assumes that numbers are finite: infinite bounds and NaN checks must survive.
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
+_CHECKED = os.environ.get("LADG_BOUNDSCHECK", "") not in ("", "0")
 
 
 @cache
@@ -44,6 +69,9 @@ def _compile(function: Any, **options: Any) -> Any:
     sources = {path for callee in callees for path in getattr(callee, "kernel_sources", ())} | {own}
     if others := sorted(map(_digest, sources - {own})):
         function.__qualname__ += "_" + hashlib.sha256("".join(others).encode()).hexdigest()[:8]
+    if _CHECKED:  # the cache does not tell options apart
+        function.__qualname__ += "_checked"
+        options["boundscheck"] = True
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **options)(function)
@@ -54,12 +82,17 @@ def _compile(function: Any, **options: Any) -> Any:
 
 
 def kernel(function: Callable[..., R]) -> Callable[..., R]:
-    """Compile on first use and cache on disk. Sums may be reordered."""
+    """Compile on first use and cache on disk.
+
+    The kernel releases the GIL, divides by zero as NumPy does, and may reorder sums. Arguments are
+    numbers, arrays and named tuples of them; each new combination of types is compiled anew.
+    Import other kernels by name, not as attributes of a module, so that the cache sees their edits.
+    """
     return _compile(function, fastmath=_FAST)
 
 
 def strict_kernel(function: Callable[..., R]) -> Callable[..., R]:
-    """Like `kernel`, with every floating-point operation done as written."""
+    """Like `kernel`, with every floating-point operation done as written: for intervals and exact tests."""
     return _compile(function)
 
 
@@ -95,7 +128,7 @@ def _scratch(typing_context, shape):  # type: ignore[no-untyped-def]  # noqa: AN
     return array_type(numba.types.UniTuple(numba.intp, len(shape))), generate
 
 
-scratch: Any = _scratch
+scratch: Any = _scratch  # as in ``work = scratch((rows, columns))``; a thread's stack may be 512 KB only
 
 
 def fixed(n: int) -> tuple[int, ...]:

@@ -2,7 +2,12 @@
 
 Numba leaves loops of 3 to 35 turns scalar and keeps their sums in memory. A `Lanes` value is an
 LLVM vector of doubles, so a block times a vector is one multiply-add for each column. Its length
-comes from a ``fixed(n)`` argument. Offsets count entries of the flattened array and are not checked.
+comes from a ``fixed(n)`` argument. Offsets count entries of the flattened array, and are checked
+only with ``LADG_BOUNDSCHECK=1``. The public functions below work inside kernels, and nowhere else::
+
+    value = zeros(width)  # y[i] = a * x[i], for rows of n = size(width) entries
+    value = add_product(value, load(x, i * n, width), a)
+    store(y, i * n, value)
 """
 
 from typing import Any
@@ -36,7 +41,11 @@ def _operation(typer: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, count: int) -> Any:
-    entry = builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
+    fields = context.make_array(array_type)(context, builder, array)
+    if context.enable_boundscheck:
+        for end in (offset, builder.add(offset, offset.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, end, fields.nitems)
+    entry = builder.gep(fields.data, [offset])
     stored = ir.VectorType(context.get_data_type(array_type.dtype), count)
     return builder.bitcast(entry, stored.as_pointer())
 
