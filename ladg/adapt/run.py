@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,9 @@ class Run:
         reference: Solution | None = None,
         state: Mapping[str, np.ndarray] | None = None,
     ) -> None:
+        degree = method.degree or 1
+        flux_degree = degree - 1 if method.flux_degree is None else method.flux_degree
+        method = replace(method, degree=degree, flux_degree=flux_degree)
         self.problem, self.method, self.stop = problem, method, stop
         self.reference = None if reference is None else Reference(reference)
         dim = problem.mesh.dim

@@ -30,7 +30,8 @@ class Form:
         self.problem, self.method, self.patch = problem, method, patch
         self.variable = varies_in_cells(problem)
         self.convective = any(component.constant != 0 for component in problem.velocity)
-        self.space = space = make_space(patch.dim, method.degree, method.flux_degree, self.variable)
+        flux_degree = method.degree - 1 if method.flux_degree is None else method.flux_degree
+        self.space = space = make_space(patch.dim, method.degree, flux_degree, self.variable)
         self.chunk = max(64, min(2**16 // len(space.points), -(-patch.inner // 2) + 256))
         tables = space.on_faces(patch)
         self.coefficients = Coefficients(problem, patch, space, tables)

@@ -17,7 +17,7 @@ from ladg.problem.equation import DEFAULTS, make_problem, read_equation
 from ladg.problem.keys import at, section, unexpected
 from ladg.problem.problem import Problem
 from ladg.problem.reading import MAX_NESTING, read_case_file
-from ladg.problem.settings import Method, Stop, read_method, read_stop, written
+from ladg.problem.settings import Method, Stop, read_settings, written
 from ladg.problem.values import Scope, read_parameters
 
 KEYS = ("mesh", "parameters", *DEFAULTS, "method", "stop", "title", "reference")
@@ -55,8 +55,7 @@ def make_case(mapping: Mapping[str, Any], base: Path = Path()) -> Case:
     given, scope, domain = _outline(mapping, base)
     mesh = domain.build()
     scope = replace(scope, dim=mesh.dim, mesh=mesh)
-    method = read_method(given.get("method"), scope)
-    stop = read_stop(given.get("stop"), scope, method)
+    method, stop = read_settings(given, scope)
     problem = make_problem(read_equation(given, scope), mesh)
     reference = read_path(given["reference"], "reference", base) if "reference" in given else None
     title = str(given.get("title", ""))
@@ -98,7 +97,7 @@ def _outline(mapping: Any, base: Path) -> tuple[dict[str, Any], Scope, Domain]:
     domain = read_domain(given["mesh"], scope, base)
     scope = replace(scope, dim=domain.dim)
     read_equation(given, scope)
-    read_stop(given.get("stop"), scope, read_method(given.get("method"), scope))
+    read_settings(given, scope)
     if not isinstance(given.get("title", ""), str | int | float):
         raise unexpected("title", "text", given["title"])
     if "reference" in given:

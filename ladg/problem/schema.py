@@ -1,16 +1,21 @@
 """A JSON Schema of the case file, for completion and hints in editors. The loader has the last word."""
 
 import math
-from dataclasses import fields
 from typing import Any
 
 from ladg.problem.domain import DIVISIONS
-from ladg.problem.settings import Method, Stop
+from ladg.problem.settings import Method, Stop, rules
 
 Schema = dict[str, Any]
 
 _VALUE = {"type": ["number", "string"]}
 _CONDITION = {"anyOf": [{"type": ["string", "boolean"]}, {"enum": [0, 1]}]}
+_POSITIVE = {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"type": "string"}]}
+_FORMS: dict[str, Schema] = {
+    "conditions": {"type": "array", "items": _CONDITION, "minItems": 1},
+    "tolerance": _POSITIVE,
+    "tolerances": {"type": "object", "additionalProperties": {"anyOf": [_POSITIVE, {"type": "null"}]}},
+}
 
 
 def _ref(name: str) -> Schema:
@@ -37,8 +42,7 @@ def _object(properties: Schema, *one_of: str) -> Schema:
 
 def _settings(kind: type) -> Schema:
     properties = {}
-    for entry in fields(kind):
-        rule = entry.metadata
+    for name, rule in rules(kind).items():
         forms: list[Schema]
         if "choices" in rule:
             forms = [{"enum": list(rule["choices"])}]
@@ -51,8 +55,8 @@ def _settings(kind: type) -> Schema:
             )
             forms = [low | ({"maximum": most} if most < math.inf else {}), {"type": "string"}]
         else:
-            forms = [{"type": "array", "items": _CONDITION, "minItems": 1}]
-        properties[entry.name] = _key(rule["description"], *forms)
+            forms = [_FORMS[rule["form"]]]
+        properties[name] = _key(rule["description"], *forms)
     return _object(properties)
 
 

@@ -82,6 +82,12 @@ class Scope:
             raise unexpected(key, "a constant", value)
         return number
 
+    def positive(self, value: Any, key: str, most: float = math.inf) -> float:
+        if not 0 < (number := self.number(value, key)) <= most:
+            limit = f" and at most {most:g}" if most < math.inf else ""
+            raise unexpected(key, f"a number above 0{limit}", value)
+        return number
+
     def whole(self, value: Any, key: str, least: int, most: float = math.inf) -> int:
         number = self.number(value, key)
         if not math.isclose(number, round(number), rel_tol=1e-14) or not least <= round(number) <= most:
