@@ -2,6 +2,7 @@
 
 from ladg.linalg.coarse import CoarseSpace
 from ladg.linalg.matrix import BlockMatrix
-from ladg.linalg.solver import Solved, solve
+from ladg.linalg.solver import Solved, Solver, solve
+from ladg.linalg.watch import SolverStep, watching
 
-__all__ = ["BlockMatrix", "CoarseSpace", "Solved", "solve"]
+__all__ = ["BlockMatrix", "CoarseSpace", "Solved", "Solver", "SolverStep", "solve", "watching"]

@@ -11,6 +11,7 @@ from ladg.linalg.lanes import add_product, load, store, zeros
 from ladg.linalg.matrix import BlockMatrix
 
 Preconditioner = Callable[[Floats, Floats], None]  # writes an approximate solution to its second argument
+Tell = Callable[[float], None]  # hears the residual's norm after each step
 
 RESTART = 30
 _CHUNK = 1 << 17
@@ -21,13 +22,17 @@ _TINY = np.full(_LANES, 1e-30)  # added to the basis, whose entries would be slo
 _DIGITS = 1e-7  # the most that a run of GMRES gains
 
 
+def _silent(_: float) -> None:
+    pass
+
+
 class ConjugateGradients:
     """Preconditioned conjugate gradients, in the flexible form that bears an inexact preconditioner."""
 
     def __init__(self, matrix: BlockMatrix, precondition: Preconditioner, weights: Floats) -> None:
         self._matrix, self._precondition, self._weights = matrix, precondition, weights
 
-    def __call__(self, x: Floats, residual: Floats, target: float, limit: int) -> int:
+    def __call__(self, x: Floats, residual: Floats, target: float, limit: int, tell: Tell = _silent) -> int:
         """Improve `x` until the weighted norm of `residual` (used up) is `target`. Returns the steps."""
         n = len(x)
         direction, image, search = np.zeros((3, n))
@@ -41,7 +46,9 @@ class ConjugateGradients:
             if not curvature > 0:
                 return step
             vectors = x, residual, direction, image, self._weights
-            if not sum(in_chunks(_advance, n, slope / curvature, *vectors, chunk=_CHUNK)) > target**2:
+            norm = sum(in_chunks(_advance, n, slope / curvature, *vectors, chunk=_CHUNK)) ** 0.5
+            tell(norm)
+            if not norm > target:
                 return step
         return limit
 
@@ -56,7 +63,7 @@ class Gmres:
     def __init__(self, matrix: BlockMatrix, precondition: Preconditioner, weights: Floats) -> None:
         self._matrix, self._precondition, self._weights = matrix, precondition, weights
 
-    def __call__(self, x: Floats, residual: Floats, target: float, limit: int) -> int:
+    def __call__(self, x: Floats, residual: Floats, target: float, limit: int, tell: Tell = _silent) -> int:
         """Improve `x` until the weighted norm of `residual` (used up) is `target`. Returns the steps."""
         n, limit = len(x), min(limit, RESTART)
         if not hasattr(self, "_basis"):
@@ -81,7 +88,8 @@ class Gmres:
                 metric = np.linalg.cholesky(gram[: j + 1, : j + 1] + exhausted * np.eye(j + 1) * 1e-6).T
                 images, goal = metric @ hessenberg[: j + 1, :j], first * metric[:, 0]
                 solution = np.linalg.lstsq(images, goal, rcond=None)[0]
-                if j == limit or exhausted or np.linalg.norm(goal - images @ solution) <= target:
+                tell(norm := float(np.linalg.norm(goal - images @ solution)))
+                if j == limit or exhausted or norm <= target:
                     break
             self._precondition(vector, self._search)
             self._matrix.multiply(self._search, vector)

@@ -72,6 +72,40 @@ class BlockMatrix:
             weights[weights == np.inf] = 1.0 if weights.min() == np.inf else weights.min()
         return weights.reshape(-1)
 
+    def merged(self) -> "BlockMatrix":
+        """The matrix with one block for each pair of cells. Periodic cells may meet twice, or themselves."""
+        pattern = self.indptr, self.indices
+        if self.unknowns > SMALL and not any(in_chunks(_repeats, self.rows, *pattern, chunk=1 << 16)):
+            return self
+        _, first, place = np.unique(self._pairs(), return_index=True, return_inverse=True)
+        if len(first) == len(self.indices):
+            return self
+        data = np.zeros((len(first), *self.data.shape[1:]))
+        kept = np.sort(first)
+        np.add.at(data, np.searchsorted(kept, first[place]), self.data)
+        return BlockMatrix(np.searchsorted(kept, self.indptr).astype(np.int32), self.indices[kept], data)
+
+    def transposed(self) -> "BlockMatrix":
+        """The transpose of a merged matrix with a symmetric pattern, which it shares."""
+        return BlockMatrix(self.indptr, self.indices, self.data.swapaxes(1, 2).take(self.mirrors(), axis=0))
+
+    def mirrors(self) -> Ints:
+        """The place (blocks,) of block (j, i) for each block (i, j)."""
+        from scipy.sparse import csr_array
+
+        places = csr_array((np.arange(len(self.indices)), self.indices, self.indptr), (self.rows, self.rows))
+        by_columns = places.tocsc()
+        mirrors = np.empty_like(self.indices)
+        mirrors[by_columns.tocsr().data] = by_columns.data
+        return mirrors
+
+    def block_rows(self) -> Ints:
+        """The row (blocks,) of each block."""
+        return np.repeat(np.arange(self.rows, dtype=np.int32), np.diff(self.indptr))
+
+    def _pairs(self) -> Ints:
+        return self.block_rows().astype(np.int64) * self.rows + self.indices
+
     def in_rows(self, function: Any, *args: Any) -> list[Any]:
         """Run ``function(start, stop, width, indptr, indices, data, *args)`` on ranges of rows."""
         tasks = min(16, max(1, 2 * (len(self.indices) * (self.data.shape[1] ** 2 + 2) // (4 * _TASK))))
@@ -95,6 +129,16 @@ class BlockMatrix:
         flat = np.ascontiguousarray(x, dtype=np.float64).reshape(self.unknowns)
         image = self._view() @ flat if self.unknowns <= SMALL else self.multiply(flat, np.empty_like(flat))
         return image.reshape(x.shape)
+
+
+@kernel
+def _repeats(start: int, stop: int, indptr: Ints, indices: Ints) -> bool:
+    found = False
+    for i in range(start, stop):
+        for k in range(indptr[i], indptr[i + 1]):
+            for earlier in range(indptr[i], k):
+                found |= indices[np.uint64(k)] == indices[np.uint64(earlier)]
+    return found
 
 
 @kernel

@@ -8,9 +8,11 @@ import numpy as np
 from ladg.arrays import Floats
 from ladg.compiled import in_chunks
 from ladg.errors import SolveError
+from ladg.linalg.krylov import Tell
 from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.watch import SolverStep, report
 
-Run = Callable[[Floats, Floats, float, int], int]  # x, residual, target, limit -> steps; see krylov.py
+Run = Callable[[Floats, Floats, float, int, Tell], int]  # x, residual, target, limit, tell -> steps
 
 _ROUNDING = 4 * np.finfo(np.float64).eps
 
@@ -21,12 +23,13 @@ class Progress:
     def __init__(
         self,
         matrix: BlockMatrix,
+        weights: Floats,
         rhs: Floats,
         start: Floats | None,
         tolerance: float,
         excess: Callable[[Floats], float] | None,
     ) -> None:
-        self.matrix, self.weights, self.steps = matrix, matrix.weights(), 0
+        self.matrix, self.weights, self.steps = matrix, weights, 0
         self._rhs, self._tolerance, self._excess = rhs, tolerance, excess
         self._residual = np.empty_like(rhs)
         self._scale, self._scale_in_values, _ = self._measure(rhs, rhs)
@@ -34,6 +37,16 @@ class Progress:
             raise SolveError("the linear system holds numbers that are not finite")
         self._zero = start is None or self._scale == 0
         self.x = np.zeros(len(rhs)) if self._zero else np.array(start)
+        self._shown = SolverStep("", len(rhs), 0, 1.0, tolerance)
+
+    def announce(self, solver: str) -> None:
+        """Tell the watcher which solver comes next."""
+        self._shown = self._shown._replace(solver=solver)
+        report(self._shown)
+
+    def _tell(self, norm: float) -> None:
+        self._shown = self._shown._replace(steps=self._shown.steps + 1, residual=norm / self._scale)
+        report(self._shown)
 
     def converge(self, run: Run, budget: int, early: bool) -> None:
         """Repeat `run`, at least once. Raises SolveError once it is too slow for `budget` steps.
@@ -49,7 +62,8 @@ class Progress:
         enough, spent, stalls = self._enough(norm) if early else 0.0, 0, 0
         while spent < budget and stalls <= budget // 300:
             target = min(max(0.8 * goal, 0.4 * enough, 0.05 * floor, 1e-13 * norm), 0.4 * norm)
-            steps = run(self.x, self._residual, target, budget - spent)
+            self._shown = self._shown._replace(goal=max(goal, enough, floor) / self._scale)
+            steps = run(self.x, self._residual, target, budget - spent, self._tell)
             self._zero, self.steps, spent = False, self.steps + steps, spent + max(steps, 1)
             before, (norm, goal, floor) = norm, self._update()
             if not math.isfinite(norm):
