@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,3 +53,15 @@ def polynomial_solution(dim, degree, divisions=2):
         last_solved=1 + left.astype(np.int32),
         solved_in=np.where(left, 3, 1).astype(np.uint64),
     )
+
+
+def ring_solution(order=4):
+    """`polynomial` of degree 1 on a quarter of the ring 1 < r < 2, in cells of that order."""
+    square = polynomial_solution(2, order, divisions=3)
+
+    def bent(points):
+        angle = np.pi / 2 * points[..., 1:]
+        return (1 + points[..., :1]) * np.concatenate([np.cos(angle), np.sin(angle)], axis=-1)
+
+    shape = bent(lattice(2, order) / order @ square.points[square.cells])
+    return replace(square, points=bent(square.points), shape=shape, values=polynomial(shape, 1))

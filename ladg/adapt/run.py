@@ -15,7 +15,7 @@ from ladg.adapt.transfer import transfer
 from ladg.arrays import Ints
 from ladg.compiled import serial_blas
 from ladg.dg.coefficients import varies_in_cells
-from ladg.dg.solution import Solution
+from ladg.dg.solution import Solution, make_solution
 from ladg.dg.space import make_space
 from ladg.errors import InputError, SolveError
 from ladg.estimate.bound import Bounds, Poincare
@@ -224,9 +224,15 @@ class Run:
     def solution(self) -> Solution:
         """A copy of the last iterate."""
         mesh, rows = self.mesh, self.cells.rows(len(self.mesh))
-        kept = (rows[name].copy() for name in ("indicator", "last_solved", "solved_in"))
-        regions = self.problem.mesh.region_tags()[mesh.regions]
-        return Solution(mesh.points, mesh.cells, self.method.degree, rows["u"].copy(), regions, *kept)
+        return make_solution(
+            self.problem,
+            mesh,
+            self.method.degree,
+            rows["u"].copy(),
+            flux_moments=rows["flux"][:, 0].copy(),
+            flux_degree=self.space.flux_degree,
+            **{name: rows[name].copy() for name in ("indicator", "last_solved", "solved_in")},
+        )
 
     def state(self) -> dict[str, np.ndarray]:
         """All that a new Run needs to go on. The arrays are views, valid until the next step."""
