@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ladg.arrays import Floats
-from ladg.expression.nodes import COORDINATES, ONE, TRUTHS, ZERO, Expr, apply, call, ordered
+from ladg.expression.nodes import COORDINATES, ONE, TRUTHS, ZERO, Expr, apply, call, ordered, polynomial
 from ladg.expression.simplify import simplify
 
 # f'(a), given a and f(a)
@@ -53,12 +53,11 @@ class _Difference:
         return slope
 
 
-def _difference(function: Callable[[Floats], Floats], name: str) -> Expr:
+def _difference(function: Callable[[Floats], Floats], axis: int) -> _Difference:
     """The steps balance truncation and rounding on the function's attribute `length`, or on 1."""
-    axis = COORDINATES.index(name)
     if isinstance(function, _Difference):
-        return call(_Difference(function, axis, 30 * function.step))
-    return call(_Difference(function, axis, 4e-6 * getattr(function, "length", 1.0)))
+        return _Difference(function, axis, 30 * function.step)
+    return _Difference(function, axis, 4e-6 * getattr(function, "length", 1.0))
 
 
 def derivative(expr: Expr, name: str) -> Expr:
@@ -71,8 +70,15 @@ def chain_rule(expr: Expr, name: str) -> Expr:
     slopes: dict[Expr, Expr] = {}
     rates: dict[Expr, Expr] = {}
     for node in ordered([expr]):
-        if node.op == "call":
-            slopes[node] = _difference(node.value, name) if name in COORDINATES else ZERO
+        if node.op == "call" and node.args:
+            partials = (call(_difference(node.value, axis), *node.args) for axis in range(len(node.args)))
+            slopes[node] = sum((p * slopes[arg] for p, arg in zip(partials, node.args, strict=True)), ZERO)
+        elif node.op == "call":
+            slopes[node] = (
+                call(_difference(node.value, COORDINATES.index(name))) if name in COORDINATES else ZERO
+            )
+        elif node.op == "polynomial" and name in node.variables:
+            slopes[node] = polynomial(node.value.partials[COORDINATES.index(name)])
         elif node.op == "var":
             slopes[node] = ONE if node.value == name else ZERO
         elif node.op in TRUTHS or node.op == "sign" or all(slopes[arg] is ZERO for arg in node.args):

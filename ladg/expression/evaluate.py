@@ -33,6 +33,10 @@ def _call(function: Callable[[Floats], Floats], points: Floats, out: Floats) -> 
     out[:] = function(np.array(points))  # a copy, in case the function writes to it
 
 
+def _call_at(function: Callable[[Floats], Floats], *position: Any, out: Floats) -> None:
+    out[:] = function(np.stack([np.broadcast_to(x, out.shape) for x in position], axis=1))
+
+
 def _column(axis: int, points: Floats, out: Floats) -> None:
     out[:] = points[:, axis]
 
@@ -94,6 +98,12 @@ class _Program:
                 return self.step(partial(_column, COORDINATES.index(node.value)), self.given(points))
             case "const" | "var":
                 return self.given(node.value)
+            case "table":
+                return self.step(partial(_table, node.value.values), self.given("regions"))
+            case "polynomial":
+                return self.step(node.value, self.given(points), self.given("regions"))
+            case "call" if args:
+                return self.step(partial(_call_at, node.value), *args)
             case "call":
                 return self.step(partial(_call, node.value), self.given(points))
             case "where":

@@ -5,12 +5,13 @@ from __future__ import annotations
 import threading
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ladg.arrays import Floats
+from ladg.arrays import Floats, Ints
+from ladg.expression.tables import Polynomials, Table
 
 UFUNCS: dict[str, Any] = {
     "add": np.add,
@@ -35,13 +36,15 @@ UFUNCS: dict[str, Any] = {
 }
 TRUTHS = frozenset({"lt", "le", "eq", "and", "or", "not"})  # their value is 1.0 or 0.0
 COORDINATES = ("x", "y", "z")
+BY_LABEL = frozenset({"region", "table", "polynomial"})  # their value depends on the region label
 
 
 class Expr:
     """An immutable node, made by `constant`, `variable`, `call`, `apply` or the arithmetic operators.
 
-    ``region`` takes one argument per region label. A folded constant that is not a whole number
-    remembers in `origin` how it came about, so that identities can be proven in exact arithmetic.
+    ``region`` takes one argument per region label; the leaves ``table`` and ``polynomial`` hold data for
+    each label. A folded constant that is not a whole number remembers in `origin` how it came about, so
+    that identities can be proven in exact arithmetic.
     """
 
     __slots__ = ("__weakref__", "args", "op", "opaque", "origin", "piecewise", "rank", "value", "variables")
@@ -49,11 +52,11 @@ class Expr:
 
     op: str
     args: tuple[Expr, ...]
-    value: Any  # of a const its number, of a var its name, of a call its function
+    value: Any  # of a const its number, of a var its name, of a call its function, else its data
     origin: Expr | None
     variables: frozenset[str]
     opaque: bool  # holds a call
-    piecewise: bool  # holds a comparison, a sign or a region
+    piecewise: bool  # holds a comparison, a sign, or data by label that may jump
     rank: int  # a hash of the structure that is the same in every process, for a canonical order
 
     @property
@@ -121,9 +124,11 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None, origin: Expr 
         if (node := _nodes.get(key)) is None:
             node = Expr()
             node.op, node.args, node.value, node.origin = op, args, value, origin
-            node.variables = frozenset([value] if op == "var" else ()).union(*(a.variables for a in args))
+            names = [value] if op == "var" else COORDINATES[: value.dim] if op == "polynomial" else ()
+            node.variables = frozenset(names).union(*(a.variables for a in args))
             node.opaque = op == "call" or any(a.opaque for a in args)
-            node.piecewise = op in TRUTHS or op in ("sign", "region") or any(a.piecewise for a in args)
+            jumps = not value.continuous if op == "polynomial" else op in (*TRUTHS, *BY_LABEL, "sign")
+            node.piecewise = jumps or any(a.piecewise for a in args)
             own = zlib.crc32((op if op == "call" else f"{op}{tag}").encode())
             node.rank = hash((own, *(a.rank for a in args)))
             _nodes[key] = node
@@ -138,12 +143,42 @@ def variable(name: str) -> Expr:
     return _node("var", value=name)
 
 
-def call(function: Callable[[Floats], Floats]) -> Expr:
-    """A black box that maps points (n, d) to values (n,)."""
-    return _node("call", value=function)
+def call(function: Callable[[Floats], Floats], *position: Expr) -> Expr:
+    """A black box that maps points (n, d) to values (n,). It is given `position`, or the coordinates."""
+    return _node("call", position, function)
 
 
 ZERO, ONE = constant(0), constant(1)
+
+
+def table(values: Floats) -> Expr:
+    """``values[label]`` on the cells with that region label."""
+    return constant(values[0]) if (values == values[0]).all() else _node("table", value=Table(values))
+
+
+def polynomial(pieces: Polynomials) -> Expr:
+    """A polynomial for each region label. It is one in the straight coordinates, whatever is substituted."""
+    if pieces.coefficients[:, 1:].any():
+        return _node("polynomial", value=pieces)
+    return table(pieces.coefficients[:, 0])
+
+
+def by_label(choices: Sequence[Expr], chosen: Ints | None = None) -> Expr:
+    """``choices[label]``, or ``choices[chosen[label]]`` at a cost that does not grow with the labels."""
+    if chosen is None:
+        return apply("region", *choices)
+    if all(choice.op == "const" for choice in choices):
+        return table(np.array([choice.value for choice in choices])[chosen])
+    distinct = {choice: number for number, choice in enumerate(dict.fromkeys(choices))}
+    numbers = table(np.array([distinct[choice] for choice in choices], np.float64)[chosen])
+
+    def among(branches: list[Expr], first: int) -> Expr:
+        if not (half := len(branches) // 2):
+            return branches[0]
+        below = apply("lt", numbers, first + half - 0.5)
+        return apply("where", below, among(branches[:half], first), among(branches[half:], first + half))
+
+    return among(list(distinct), 0)
 
 
 def apply(op: str, *operands: Expr | float) -> Expr:
@@ -220,13 +255,40 @@ def ordered(exprs: Iterable[Expr], *, origins: bool = False) -> list[Expr]:
 
 
 def substitute(expr: Expr, values: Mapping[str, Expr], region: int | None = None) -> Expr:
-    """Put `values` in place of variables and, given a `region` label, keep only what holds there."""
+    """Put `values` in place of variables and, given a `region` label, keep only what holds there.
+
+    If `expr` holds a call, `values` must have all coordinates or none.
+    """
     new: dict[Expr, Expr] = {}
     for node in ordered([expr]):
         if node.op == "region" and region is not None:
             new[node] = new[node.args[region]]
+        elif node.op == "table" and region is not None:
+            new[node] = constant(node.value.values[region])
+        elif node.op == "call":
+            position = [new[arg] for arg in node.args] or [values[x] for x in COORDINATES if x in values]
+            new[node] = call(node.value, *position)
         elif node.args:
             new[node] = apply(node.op, *(new[arg] for arg in node.args))
         else:
             new[node] = values.get(node.value, node) if node.op == "var" else node
+    return new[expr]
+
+
+def relabel(expr: Expr, parents: Ints) -> Expr:
+    """The same function after the region labels were split: label k is a part of ``parents[k]``."""
+    new: dict[Expr, Expr] = {}
+    for node in ordered([expr]):
+        args = [new[arg] for arg in node.args]
+        match node.op:
+            case "region":
+                new[node] = by_label(args, parents)
+            case "table":
+                new[node] = table(node.value.values[parents])
+            case "polynomial":
+                new[node] = polynomial(node.value.take(parents))
+            case "call":
+                new[node] = call(node.value, *args)
+            case _:
+                new[node] = apply(node.op, *args) if args else node
     return new[expr]

@@ -17,6 +17,8 @@ def measures(corners: Floats) -> Floats:
     """Lengths, areas or volumes (n,) of simplices (n, k + 1, d)."""
     k, dim = corners.shape[1] - 1, corners.shape[2]
     edges = [[corners[:, j + 1, axis] - corners[:, 0, axis] for axis in range(dim)] for j in range(k)]
+    if k == 0:
+        return np.ones(len(corners))
     if k == 1:
         return np.sqrt(sum(part**2 for part in edges[0]))
     u, v = edges[:2]
@@ -81,8 +83,12 @@ class Data:
     def parameters(self, cells: Ints) -> Floats:
         """The tape's parameters as intervals (cells, names, 2) of no width."""
         result = np.empty((len(cells), len(self.tape.parameters), 2))
+        labels = self.regions[cells, None]
         for column, name in enumerate(self.tape.parameters):
-            result[:, column] = (self.regions if name == "region" else self.variables[name])[cells, None]
+            if isinstance(name, str):
+                result[:, column] = labels if name == "region" else self.variables[name][cells, None]
+            else:
+                result[:, column] = name.values[labels]
         return result
 
     def probes(self, cells: Ints, corners: Floats) -> Floats | None:

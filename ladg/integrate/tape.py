@@ -1,5 +1,6 @@
 """Expressions lowered to a list of a few kinds of instruction, for the kernels that enclose them."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.expression import Expr, apply, ordered
+from ladg.expression import Expr, apply, ordered, table
+from ladg.expression.tables import Polynomials, Table, exponents
 
 # An instruction is (op, a, b, c, polynomial degree) with the numbers (p, q, r, s); a, b, c are earlier ones.
 AFFINE = 0  # p + q x + r y + s z
@@ -30,7 +32,7 @@ class Tape:
     code: Ints  # (instructions, 5)
     numbers: Floats  # (instructions, 4)
     outputs: Ints  # the instruction of each expression
-    parameters: tuple[str, ...]  # names of the columns given per simplex; "region" is the label
+    parameters: tuple[str | Table, ...]  # the columns given per simplex: variables, "region", and tables
     branches: bool  # holds a choice or an angle, so the side of a face matters
 
     @property
@@ -45,7 +47,7 @@ class _Builder:
         self.code: list[tuple[int, int, int, int, int]] = []
         self.numbers: list[tuple[float, ...]] = []
         self.known: dict[tuple[object, ...], int] = {}
-        self.parameters: list[str] = []
+        self.parameters: dict[str | Table, int] = {}
         self.lowered: dict[Expr, int] = {}
         self.squares: set[int] = set()  # sums of squares of affine functions
         self.zero, self.one = self.affine(0.0), self.affine(1.0)
@@ -74,10 +76,8 @@ class _Builder:
     def affine(self, offset: float, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> int:
         return self.emit(AFFINE, (), offset, x, y, z, degree=int(any((x, y, z))))
 
-    def parameter(self, name: str) -> int:
-        if name not in self.parameters:
-            self.parameters.append(name)
-        return self.emit(PARAMETER, (), self.parameters.index(name), degree=0)
+    def parameter(self, name: str | Table) -> int:
+        return self.emit(PARAMETER, (), self.parameters.setdefault(name, len(self.parameters)), degree=0)
 
     def sum(self, offset: float, q: float, a: int, r: float = 0.0, b: int | None = None) -> int:
         b = self.zero if b is None else b
@@ -173,7 +173,40 @@ class _Builder:
             test, self.by_region(args[half:], first + half), self.by_region(args[:half], first)
         )
 
+    def column(self, values: Floats) -> int:
+        """A number for each region label. Equal columns are one parameter."""
+        if (node := table(values)) not in self.lowered:
+            self.lowered[node] = self.lower(node)
+        return self.lowered[node]
+
+    def multiply_add(self, a: int, b: int, c: int) -> int:
+        """a b + c, for a finite a and b."""
+        if self.zero in (a, b):
+            return c
+        return self.product(a, b) if c == self.zero else self.sum(0.0, 1.0, self.product(a, b), 1.0, c)
+
+    def polynomial(self, pieces: Polynomials) -> int:
+        """Horner's rule in the local coordinates, one axis after the other."""
+        (centres, slopes), axes = pieces.frames, range(pieces.dim)
+        offsets = [self.difference(self.affine(0.0, *np.eye(3)[j]), self.column(centres[:, j])) for j in axes]
+        local = [self.zero] * pieces.dim
+        for i, j in itertools.product(axes, axes):
+            local[i] = self.multiply_add(self.column(slopes[:, i, j]), offsets[j], local[i])
+        columns = {tuple(power): n for n, power in enumerate(exponents(pieces.dim, pieces.degree).tolist())}
+
+        def horner(powers: tuple[int, ...]) -> int:
+            if len(powers) == pieces.dim:
+                return self.column(pieces.coefficients[:, columns[powers]])
+            total = self.zero
+            for power in range(pieces.degree - sum(powers), -1, -1):
+                total = self.multiply_add(total, local[len(powers)], horner((*powers, power)))
+            return total
+
+        return horner(())
+
     def lower(self, node: Expr) -> int:
+        if node.op in ("table", "polynomial"):
+            return self.parameter(node.value) if node.op == "table" else self.polynomial(node.value)
         if node.op == "const":
             return self.affine(node.value)
         if node.op == "var":
