@@ -1,4 +1,4 @@
-"""Conforming newest-vertex bisection of triangles and tetrahedra, on any starting mesh.
+"""Conforming newest-vertex bisection of simplices, on any starting mesh.
 
 A cell is cut through the midpoint of its edge (0, 1). Tetrahedra are the marked tetrahedra of
 Arnold, Mukherjee and Pouly (SIAM J. Sci. Comput. 22, 2000): each face has a marked edge, at first
@@ -14,44 +14,49 @@ import numpy as np
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import in_chunks, inline, kernel, stack_kernel, strict_kernel
 from ladg.mesh.adaptive import AdaptiveMesh, Refinement, extended
+from ladg.mesh.edges import GluedEdges, glued_edges, leading_key
 from ladg.mesh.mesh import Mesh
-from ladg.mesh.midpoints import add_midpoint, find_midpoint
+from ladg.mesh.midpoints import Vertices, add_midpoint, add_twin, find_midpoint, shift_of
 from ladg.mesh.red import start_red
 
 
 @strict_kernel
-def _longest_edge(points: Floats, cells: Ints, cell: int, without: int) -> tuple[int, int]:
+def _longest_edge(points: Floats, glued: GluedEdges, cells: Ints, cell: int, without: int) -> tuple[int, int]:
     """Local ends of the longest edge that avoids a vertex. Ties fall alike in every cell."""
     longest, rank, first, second = -1.0, -1, 0, 0
     for i in range(cells.shape[1]):
         for j in range(i + 1, cells.shape[1]):
-            a, b = cells[cell, i], cells[cell, j]
+            key = leading_key(glued, cells[cell, i], cells[cell, j])
+            a, b = key >> 32, key & 0xFFFFFFFF
             length = 0.0
             for axis in range(points.shape[1]):
                 length += (points[a, axis] - points[b, axis]) ** 2
-            key = min(a, b) * len(points) + max(a, b)
             if i != without and j != without and (length > longest or (length == longest and key > rank)):
                 longest, rank, first, second = length, key, i, j
     return first, second
 
 
 @strict_kernel
-def _mark_longest(start: int, stop: int, points: Floats, cells: Ints, sides: Ints, marks: Ints) -> None:
+def _mark_longest(
+    start: int, stop: int, points: Floats, glued: GluedEdges, cells: Ints, sides: Ints, marks: Ints
+) -> None:
     dim = points.shape[1]
     for cell in range(start, stop):
-        ends = _longest_edge(points, cells, cell, dim + 1)
+        ends = _longest_edge(points, glued, cells, cell, dim + 1)
         for to in range(2):
             at = ends[to]
             cells[cell, to], cells[cell, at] = cells[cell, at], cells[cell, to]
             sides[cell, to], sides[cell, at] = sides[cell, at], sides[cell, to]
         for face in range(2 if dim == 3 else 0):
-            i, j = _longest_edge(points, cells, cell, face)
+            i, j = _longest_edge(points, glued, cells, cell, face)
             marks[cell, face] = 6 - face - i - j
 
 
 def start_bisection(mesh: Mesh) -> AdaptiveMesh:
     own = replace(start_red(mesh), hanging=False)
-    in_chunks(_mark_longest, len(own), own.points, own.cells, own.sides, own.marks, chunk=65536)
+    in_chunks(
+        _mark_longest, len(own), own.points, glued_edges(own), own.cells, own.sides, own.marks, chunk=65536
+    )
     return own
 
 
@@ -76,8 +81,7 @@ def _find_due(start: int, stop: int, links: Ints, cells: Ints, touched: Bools, p
 @kernel
 def _bisect(
     due: Ints,
-    points: Floats,
-    links: Ints,
+    vertices: Vertices,
     point_count: int,
     cells: Ints,
     sides: Ints,
@@ -86,7 +90,7 @@ def _bisect(
     touched: Bools,
 ) -> int:
     """Cut the cells `due` once; the second child of due[k] is cell_count + k. Returns the point count."""
-    dim = points.shape[1]
+    points, links, dim = vertices.points, vertices.links, cells.shape[1] - 1
     old = np.empty((3, 4), np.int32)  # the parent's vertices, sides and marks
     order = np.empty(3, np.int32)
     for k in range(len(due)):
@@ -95,6 +99,11 @@ def _bisect(
             old[0, i], old[1, i], old[2, i] = cells[cell, i], sides[cell, i], marks[cell, min(i, 2)]
         middle, point_count = add_midpoint(points, links, point_count, old[0, 0], old[0, 1])
         touched[old[0, 0]] = touched[old[0, 1]] = True
+        for side in range(2, dim + 1):
+            shift = shift_of(vertices.shifts, old[1, side])
+            if shift >= 0:
+                point_count = add_twin(vertices, point_count, middle, shift)
+                touched[vertices.twins[old[0, 0], shift]] = touched[vertices.twins[old[0, 1], shift]] = True
         planar, flagged = dim == 3 and old[2, 0] == old[2, 1], old[2, 2] == 1
         for kept in range(2):
             child = cell if kept == 0 else cell_count + k
@@ -120,18 +129,21 @@ def refine_bisection(mesh: AdaptiveMesh, marked: Ints) -> Refinement:
     pending[marked] = mesh.dim
     by_cell = [mesh.cells, mesh.sides, mesh.marks, mesh.regions, np.full(cell_count, -1, np.int32), pending]
     by_point = [mesh.points, mesh.links, np.zeros(point_count, bool)]
-    due, room = marked, 0
+    twins, due, room = mesh.twins, marked, 0
     while True:
         if room <= len(due):  # also copies the old mesh, which stays as it is
             room = 2 ** (mesh.dim + 1) * len(due) + 1024
+            spare = room * (mesh.dim if mesh.periodic else 1)  # a midpoint comes with its images
             by_cell = [extended(a[:cell_count], cell_count + room) for a in by_cell]
-            by_point = [extended(a[:point_count], point_count + room) for a in by_point]
+            by_point = [extended(a[:point_count], point_count + spare) for a in by_point]
+            twins = extended(twins[:point_count], point_count + spare, -1)
             by_point[2][point_count:] = False
         cells, sides, marks, regions, parents, pending = by_cell
         points, links, touched = by_point
         if len(due) == 0:
             break
-        point_count = _bisect(due, points, links, point_count, cells, sides, marks, cell_count, touched)
+        vertices = Vertices(points, links, twins, mesh.shifts)
+        point_count = _bisect(due, vertices, point_count, cells, sides, marks, cell_count, touched)
         new = slice(cell_count, cell_count + len(due))
         parents[new] = parents[due] = np.where(parents[due] < 0, due, parents[due])
         pending[new] = pending[due] = pending[due] - 1
@@ -141,6 +153,8 @@ def refine_bisection(mesh: AdaptiveMesh, marked: Ints) -> Refinement:
         due = np.flatnonzero(pending[:cell_count] > 0)
 
     n, m = point_count, cell_count
-    refined = AdaptiveMesh(points[:n], links[:n], cells[:m], sides[:m], regions[:m], marks[:m], False)
+    refined = AdaptiveMesh(
+        points[:n], links[:n], cells[:m], sides[:m], regions[:m], marks[:m], False, twins[:n], mesh.shifts
+    )
     children = np.flatnonzero(parents[:m] >= 0)
     return Refinement(refined, children, parents[children])

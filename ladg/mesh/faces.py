@@ -2,7 +2,8 @@
 
 Where a node hangs, the face is the small one and its first cell is the small cell. An *embedding*
 gives the barycentric coordinates of a face's vertices in one of its cells, so that whole faces and
-parts of a big cell's side differ in data only.
+parts of a big cell's side differ in data only. So does a periodic face, which is an inner face whose
+cells lie apart; they may share several faces, and in 1D a cell may be its own neighbour.
 """
 
 from functools import cache
@@ -15,7 +16,7 @@ from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks, inline, stack_kernel
 from ladg.mesh.adaptive import AdaptiveMesh
 from ladg.mesh.metrics import Geometry, distance
-from ladg.mesh.midpoints import parent_edge
+from ladg.mesh.midpoints import Vertices, parent_edge, shift_of
 
 
 class Pairs(NamedTuple):
@@ -33,32 +34,37 @@ class Faces(NamedTuple):
     embedding: Ints  # (faces, 2) index into Patch.embeddings
     normal: Floats  # (faces, d) out of the first cell
     measure: Floats  # (faces,)
-    diameter: Floats  # (faces,)
+    diameter: Floats  # (faces,) in 1D, the length of the shorter cell
     starts: Ints  # (cells + 1,) a cell's faces are entries[starts[cell]:starts[cell + 1]]
     entries: Ints  # 2 * face + (0 if the cell is the face's first, else 1)
 
 
 @inline
-def _sorted_side(cells: Ints, cell: int, side: int) -> tuple[int, int, int]:
-    """The side's vertices, descending; an edge has its lower one twice."""
-    a, b = cells[cell, 1 if side == 0 else 0], cells[cell, 2 if side <= 1 else 1]
-    c = min(a, b) if cells.shape[1] == 3 else cells[cell, 3 if side <= 2 else 2]
+def _sorted_side(cells: Ints, cell: int, side: int, twins: Ints, shift: int) -> tuple[int, int, int]:
+    """The side's vertices, descending, the lowest repeated up to three. Periodic partners give the same."""
+    a = cells[cell, 1 if side == 0 else 0]
+    b = a if cells.shape[1] == 2 else cells[cell, 2 if side <= 1 else 1]
+    c = a if cells.shape[1] < 4 else cells[cell, 3 if side <= 2 else 2]
+    if shift > 0 and shift & 1:
+        a, b, c = twins[a, shift], twins[b, shift], twins[c, shift]
+    c = min(a, b) if cells.shape[1] < 4 else c
     high, low = max(a, max(b, c)), min(a, min(b, c))
     return high, a + b + c - high - low, low
 
 
 @stack_kernel
 def _match(
-    cells: Ints, labels: Ints, links: Ints, hanging: bool, head: Ints, waiting: Ints, out: Pairs
+    cells: Ints, labels: Ints, vertices: Vertices, hanging: bool, head: Ints, waiting: Ints, out: Pairs
 ) -> int:
     """Sides wait in a list at their highest vertex, as (next, middle vertex, low vertex, 4 cell + side)."""
+    links, twins, shifts = vertices.links, vertices.twins, vertices.shifts
     count = used = 0
     free = -1
     for cell in range(len(cells)):
         for side in range(cells.shape[1]):
-            other = -1
-            if labels[cell, side] < 0:
-                high, middle, low = _sorted_side(cells, cell, side)
+            other, shift = -1, shift_of(shifts, labels[cell, side])
+            if labels[cell, side] < 0 or shift >= 0:
+                high, middle, low = _sorted_side(cells, cell, side, twins, shift)
                 before, slot = -1, head[high]
                 while slot >= 0 and (waiting[slot, 1] != middle or waiting[slot, 2] != low):
                     before, slot = slot, waiting[slot, 0]
@@ -83,7 +89,9 @@ def _match(
         own = waiting[small, 3]
         if own < 0:
             continue
-        high, low, _ = _sorted_side(cells, own >> 2, own & 3)
+        high, low, _ = _sorted_side(
+            cells, own >> 2, own & 3, twins, shift_of(shifts, labels[own >> 2, own & 3])
+        )
         fraction, slot = 1.0, -1
         while slot < 0 and high >= 0:
             low, high = parent_edge(links, low, high)
@@ -102,7 +110,7 @@ def match_sides(mesh: AdaptiveMesh, cells: Ints, labels: Ints) -> Pairs:
     most = cells.size
     pairs = Pairs(np.empty((most, 2), np.int32), np.empty((most, 2), np.int8), np.empty(most))
     head = np.full(len(mesh.points), -1, np.int32)
-    count = _match(cells, labels, mesh.links, mesh.hanging, head, np.empty((most, 4), np.int32), pairs)
+    count = _match(cells, labels, mesh.vertices, mesh.hanging, head, np.empty((most, 4), np.int32), pairs)
     return Pairs(*(column[:count] for column in pairs))
 
 
@@ -138,8 +146,10 @@ def whole_embeddings(dim: int) -> tuple[Floats, Ints]:
 
 
 @stack_kernel
-def _describe(start: int, stop: int, points: Floats, cells: Ints, geometry: Geometry, faces: Faces) -> None:
-    dim = points.shape[1]
+def _describe(
+    start: int, stop: int, vertices: Vertices, cells: Ints, labels: Ints, geometry: Geometry, faces: Faces
+) -> None:
+    points, dim = vertices.points, vertices.points.shape[1]
     for face in range(start, stop):
         cell, other, side = faces.cells[face, 0], faces.cells[face, 1], faces.sides[face, 0]
         slope = 0.0
@@ -150,31 +160,37 @@ def _describe(start: int, stop: int, points: Floats, cells: Ints, geometry: Geom
             faces.normal[face, axis] = -geometry.gradients[cell, side, axis] / slope
         faces.measure[face] = dim * geometry.volume[cell] * slope
         own = theirs = 0
-        longest = 0.0
+        longest = (
+            0.0 if dim > 1 else min(geometry.volume[cell], geometry.volume[other if other >= 0 else cell])
+        )
+        shift = shift_of(vertices.shifts, labels[cell, side])
         for k in range(dim):
             i = k + (k >= side)
             own, theirs = own * (dim + 1) + i, theirs * (dim + 1)
+            image = cells[cell, i] if shift < 0 else vertices.twins[cells[cell, i], shift]
             for j in range(dim + 1 if other >= 0 else 0):
-                theirs += j * (cells[other, j] == cells[cell, i])
+                theirs += j * (cells[other, j] == image)
             for j in range(k):
                 longest = max(longest, distance(points, cells[cell, i], cells[cell, j + (j >= side)]))
         faces.embedding[face, 0], faces.embedding[face, 1], faces.diameter[face] = own, theirs, longest
 
 
 def describe_faces(
-    points: Floats, cells: Ints, geometry: Geometry, pairs: Pairs
+    mesh: AdaptiveMesh, cells: Ints, labels: Ints, geometry: Geometry, pairs: Pairs
 ) -> tuple[Faces, Floats, Ints]:
     """The faces, and the embeddings that they add to `whole_embeddings`: coordinates and sides."""
-    count, dim = len(pairs.cells), points.shape[1]
+    count, dim, points = len(pairs.cells), mesh.dim, mesh.points
     shape = np.empty((count, 2), np.int32), np.empty((count, dim)), np.empty(count), np.empty(count)
     faces = Faces(*pairs, *shape, *faces_by_cell(pairs, len(cells)))
-    in_chunks(_describe, count, points, cells, geometry, faces, chunk=65536)
+    in_chunks(_describe, count, mesh.vertices, cells, labels, geometry, faces, chunk=65536)
 
     parts = np.flatnonzero(faces.fraction < 1)
     if len(parts) == 0:
         return faces, np.empty((0, dim, dim + 1)), np.empty(0, int)
     (small, big), sides = faces.cells[parts].T, faces.sides[parts]
-    ends = points[cells[small[:, None], side_vertices(2)[sides[:, 0]]]]
+    ends = points[
+        mesh.across(cells[small[:, None], side_vertices(2)[sides[:, 0]]], labels[small, sides[:, 0]])
+    ]
     first, last = points[cells[big[:, None], side_vertices(2)[sides[:, 1]]]].transpose(1, 0, 2)
     along = (
         np.einsum("fka,fa->fk", ends - first[:, None], last - first) / ((last - first) ** 2).sum(1)[:, None]

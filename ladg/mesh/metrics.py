@@ -28,7 +28,7 @@ def _measure(start: int, stop: int, points: Floats, cells: Ints, out: Geometry) 
     edge, cofactor = scratch((3, 3)), scratch((3, 3))
     for cell in range(start, stop):
         for i in range(3):
-            for a in range(3):  # a triangle is completed by the unit vector along z
+            for a in range(3):  # an interval or a triangle is completed by unit vectors
                 inside = i < dim and a < dim
                 edge[i, a] = points[cells[cell, i + 1], a] - points[cells[cell, 0], a] if inside else i == a
         for i in range(3):
@@ -36,7 +36,7 @@ def _measure(start: int, stop: int, points: Floats, cells: Ints, out: Geometry) 
                 j, k, b, c = (i + 1) % 3, (i + 2) % 3, (a + 1) % 3, (a + 2) % 3
                 cofactor[i, a] = edge[j, b] * edge[k, c] - edge[j, c] * edge[k, b]
         determinant = edge[0, 0] * cofactor[0, 0] + edge[0, 1] * cofactor[0, 1] + edge[0, 2] * cofactor[0, 2]
-        out.volume[cell] = abs(determinant) / (2 if dim == 2 else 6)
+        out.volume[cell] = abs(determinant) / (dim if dim < 3 else 6)
         for a in range(dim):
             out.gradients[cell, 0, a] = 0.0
             for i in range(dim):
@@ -75,7 +75,7 @@ def _morton(
             for i in range(dim + 1):
                 centre += points[cells[cell, i], axis] - lower[axis]
             position = int(centre / (dim + 1) * scale)
-            for byte in range(6 - dim):
+            for byte in range((62 // dim + 7) // 8):
                 key |= spread[(position >> (8 * byte)) & 255] << (8 * byte * dim + axis)
         keys[cell] = key
 

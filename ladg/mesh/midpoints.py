@@ -4,10 +4,21 @@
 starting mesh), then the head and the next entry of the list of midpoints that share a NEWER end.
 """
 
+from typing import NamedTuple
+
 from ladg.arrays import Floats, Ints
 from ladg.compiled import inline
 
 OLDER, NEWER, HEAD, NEXT = range(4)
+
+
+class Vertices(NamedTuple):
+    """The arrays of AdaptiveMesh that refinement adds vertices to."""
+
+    points: Floats
+    links: Ints
+    twins: Ints
+    shifts: Ints
 
 
 @inline
@@ -33,6 +44,22 @@ def add_midpoint(points: Floats, links: Ints, count: int, a: int, b: int) -> tup
     links[count, NEXT] = links[max(a, b), HEAD]
     links[max(a, b), HEAD] = count
     return count, count + 1
+
+
+@inline
+def shift_of(shifts: Ints, label: int) -> int:
+    """The periodic shift of a side with this label, or -1."""
+    return shifts[label] if 0 <= label < len(shifts) else -1
+
+
+@inline
+def add_twin(vertices: Vertices, count: int, middle: int, shift: int) -> int:
+    """Give the midpoint of an edge on a periodic side its image. Returns the new number of vertices."""
+    links, twins = vertices.links, vertices.twins
+    a, b = twins[links[middle, OLDER], shift], twins[links[middle, NEWER], shift]
+    image, count = add_midpoint(vertices.points, links, count, a, b)
+    twins[middle, shift], twins[image, shift ^ 1] = image, middle
+    return count
 
 
 @inline

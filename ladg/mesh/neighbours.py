@@ -54,9 +54,22 @@ def _scan(start: int, stop: int, cells: Ints, links: Ints, flags: Ints, found: B
     last = cells.shape[1] - 1
     for cell in range(start, stop):
         seen = (
-            flags[cells[cell, 0]] | flags[cells[cell, 1]] | flags[cells[cell, 2]] | flags[cells[cell, last]]
+            flags[cells[cell, 0]]
+            | flags[cells[cell, 1]]
+            | flags[cells[cell, last - 1]]
+            | flags[cells[cell, last]]
         )
         found[cell] = seen & _OWN != 0 or (seen & _ENDS != 0 and _holds_flagged(cells, cell, links, flags))
+
+
+def _flag_twins(twins: Ints, flags: Ints) -> None:
+    """Give all images of a vertex its flags."""
+    fresh = np.flatnonzero(flags)
+    while len(fresh):
+        row, shift = np.nonzero(twins[fresh] >= 0)
+        images, passed = twins[fresh[row], shift], flags[fresh[row]]
+        fresh = np.unique(images[passed & ~flags[images] != 0])
+        np.bitwise_or.at(flags, images, passed)
 
 
 def touching(mesh: AdaptiveMesh, cells: Ints) -> Ints:
@@ -66,8 +79,10 @@ def touching(mesh: AdaptiveMesh, cells: Ints) -> Ints:
     vertices = mesh.cells.take(cells, axis=0)
     flags = np.zeros(len(mesh.points), np.uint8)
     flags[vertices] = _OWN
-    if mesh.hanging:
+    if mesh.hanging and mesh.dim == 2:
         _flag_hanging(vertices, mesh.links, flags)
+    if mesh.periodic:
+        _flag_twins(mesh.twins, flags)
     found = np.empty(len(mesh), bool)
     in_chunks(_scan, len(mesh), mesh.cells, mesh.links, flags, found, chunk=2**18)
     found[cells] = False

@@ -31,7 +31,7 @@ class Patch:
         self.geometry = measure_cells(mesh.points, self.cells)
         self.pairs = match_sides(mesh, self.cells, self.labels)
         self.faces, self.part_embeddings, self.part_sides = describe_faces(
-            mesh.points, self.cells, self.geometry, self.pairs
+            mesh, self.cells, self.labels, self.geometry, self.pairs
         )
 
     @property
@@ -48,6 +48,11 @@ class Patch:
         """The faces of the local domain that cover only part of their second cell's side."""
         parts = np.flatnonzero(self.faces.fraction < 1)
         return parts[np.minimum(*self.faces.cells[parts].T) < self.inner]
+
+    @cached_property
+    def face_labels(self) -> Ints:
+        """(faces,) the label of the first cell's side: from 0 on the boundary, periodic or not."""
+        return self.labels[self.faces.cells[:, 0], self.faces.sides[:, 0]]
 
     def corners(self, cells: Ints | slice) -> Floats:
         """Vertex coordinates (cells, d + 1, d)."""

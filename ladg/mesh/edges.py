@@ -1,0 +1,57 @@
+"""Edges as sortable keys, and the edges that periodic faces make one."""
+
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ladg.arrays import Ints
+from ladg.compiled import inline
+from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.mesh.faces import side_vertices
+
+
+class GluedEdges(NamedTuple):
+    keys: Ints  # the edges on periodic faces, ascending
+    leaders: Ints  # for each, the lowest key among its images
+
+
+@cache
+def local_edges(dim: int) -> Ints:
+    """The local vertices (edges, 2) of a simplex's edges."""
+    return np.array(list(combinations(range(dim + 1), 2)), np.int64).reshape(-1, 2)
+
+
+def edge_keys(simplices: Ints) -> Ints:
+    """(n, edges) for vertices (n, k): an edge's lower vertex in the high 32 bits, and its higher one."""
+    first, second = (simplices[:, ends].astype(np.int64) for ends in local_edges(simplices.shape[1] - 1).T)
+    return np.minimum(first, second) << 32 | np.maximum(first, second)
+
+
+def glued_edges(mesh: AdaptiveMesh) -> GluedEdges:
+    if not mesh.periodic:
+        return GluedEdges(np.empty(0, np.int64), np.empty(0, np.int64))
+    cell, side = np.nonzero(mesh.sides >= 0)
+    glued = mesh.shifts[mesh.sides[cell, side]] >= 0
+    cell, side = cell[glued], side[glued]
+    faces = mesh.cells[cell[:, None], side_vertices(mesh.dim)[side]]
+    keys, own = np.unique(edge_keys(faces).ravel(), return_inverse=True)
+    image = np.searchsorted(keys, edge_keys(mesh.across(faces, mesh.sides[cell, side])).ravel())
+    leaders = keys.copy()
+    while (leaders[own] != leaders[image]).any():
+        np.minimum.at(leaders, own, leaders[image])
+    return GluedEdges(keys, leaders)
+
+
+@inline
+def leading_key(glued: GluedEdges, a: int, b: int) -> int:
+    """The key that the edge (a, b) shares with its periodic images."""
+    key = np.int64(min(a, b)) << 32 | np.int64(max(a, b))
+    low, high = 0, len(glued.keys)
+    while low < high:
+        middle = (low + high) >> 1
+        if glued.keys[middle] == key:
+            return glued.leaders[middle]
+        low, high = (middle + 1, high) if glued.keys[middle] < key else (low, middle)
+    return int(key)
