@@ -1,4 +1,4 @@
-"""Structured meshes of a rectangle or a cuboid, optionally with cells cut away."""
+"""Structured meshes of an interval, a rectangle or a cuboid, optionally with cells cut away."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -66,8 +66,8 @@ def _checked(lower: Any, upper: Any, divisions: Any) -> tuple[Floats, Floats, li
         corners = np.array([lower, upper], float)
     except (TypeError, ValueError, OverflowError):
         corners = np.empty(0)
-    if corners.shape not in ((2, 2), (2, 3)):
-        raise InputError("a box needs two corners, both with 2 or both with 3 coordinates")
+    if corners.shape not in ((2, 1), (2, 2), (2, 3)):
+        raise InputError("a box needs two corners, with 1, 2 or 3 coordinates each")
     if not (np.abs(corners) <= MAX_COORDINATE).all():
         raise InputError(f"the corners of a box must be finite and at most {MAX_COORDINATE:g} in size")
     low, high = corners

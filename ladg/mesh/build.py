@@ -1,27 +1,20 @@
 """Turns points, simplices and groups into a checked `Mesh`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
 from ladg.mesh.contact import count_slit_faces
-from ladg.mesh.geometry import check_cells, flatten
-from ladg.mesh.mesh import MAX_COORDINATE, Group, Mesh, check_cell_count, show_point
+from ladg.mesh.facets import facet_notices
+from ladg.mesh.geometry import check_cells, find_line, find_plane
+from ladg.mesh.labels import Selection, counted, label, match_faces, row_keys, split_by_value
+from ladg.mesh.mesh import MAX_COORDINATE, Arrays, Mesh, check_cell_count, show_point
 
-
-class Selection(NamedTuple):
-    """A group before it has labels.
-
-    A region's members are cell numbers (n,). A boundary group's are faces (n, d), or vertices (n,)
-    that stand for the boundary faces with all their corners among them.
-    """
-
-    name: str | None
-    tag: int | None
-    members: Ints
+_NO_ARRAYS = Arrays({}, {})
 
 
 def build_mesh(
@@ -30,16 +23,31 @@ def build_mesh(
     regions: Mapping[Any, Any] | Sequence[int] | Ints | None = None,
     boundaries: Mapping[Any, Any] | None = None,
 ) -> Mesh:
-    """Make a mesh from `points` (n, 2 or 3) and `cells` (m, 3 or 4) of vertex numbers from 0.
+    """Make a checked mesh of intervals, triangles or tetrahedra from arrays.
 
-    `regions` is a tag for each cell (m,), or maps names or tags to cell numbers or masks.
-    `boundaries` maps names or tags to faces (k, d) of vertex numbers. Groups may overlap.
+    Parameters
+    ----------
+    points : (n, 1 to 3) coordinates.
+    cells : (m, d + 1) vertex numbers, counted from 0.
+    regions : a tag for each cell (m,), or a mapping from names or tags to cell numbers or masks.
+    boundaries : a mapping from names or tags to faces (k, d) of vertex numbers. Groups may overlap,
+        and their faces between two cells can serve as interfaces.
+
+    Examples
+    --------
+    >>> build_mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], boundaries={"base": [[0, 1]]}).dim
+    2
     """
     points, cells = _array(points, "points", "fiu").astype(float), _array(cells, "cells", "iu")
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise InputError(f"points must have the shape (n, 2) or (n, 3), not {points.shape}")
-    if cells.ndim != 2 or not 3 <= cells.shape[1] <= points.shape[1] + 1:
-        raise InputError(f"cells must be triangles (m, 3) or, in 3D, tetrahedra (m, 4), not {cells.shape}")
+    if points.ndim == 1 and cells.shape[1:] == (2,):
+        points = points[:, None]
+    if points.ndim != 2 or points.shape[1] not in (1, 2, 3):
+        raise InputError(f"points must have the shape (n, 1), (n, 2) or (n, 3), not {points.shape}")
+    if cells.ndim != 2 or not 2 <= cells.shape[1] <= points.shape[1] + 1:
+        raise InputError(
+            "cells must be intervals (m, 2), triangles (m, 3) from 2D on or tetrahedra (m, 4) in 3D, "
+            f"not {cells.shape}"
+        )
     parts = []
     if isinstance(regions, Mapping):
         for key, given in regions.items():
@@ -61,7 +69,7 @@ def build_mesh(
         raise InputError("boundaries must map names or tags to faces")
     for key, given in (boundaries or {}).items():
         faces = _array(given, f"boundary {key!r}", "iu")
-        if faces.size and faces.shape[1:] != (dim,):
+        if faces.size and faces.shape[1:] != (dim,) and (dim, faces.ndim) != (1, 1):
             raise InputError(f"boundary {key!r} must have the shape (k, {dim}), not {faces.shape}")
         check_indices(faces, len(points), f"boundary {key!r}")
         rims.append(_selection(key, faces.reshape(-1, dim)))
@@ -73,9 +81,16 @@ def assemble_mesh(
     cells: Ints,
     regions: Sequence[Selection],
     boundaries: Sequence[Selection],
+    *,
     notices: Sequence[str] = (),
+    arrays: Arrays = _NO_ARRAYS,
+    curved: Floats | None = None,
+    midpoints: int = 0,
 ) -> Mesh:
-    """Check and tidy a mesh whose arrays have the right shapes. Keeps the order of cells and vertices."""
+    """Check and tidy a mesh whose arrays have the right shapes. Keeps the order of cells and vertices.
+
+    `midpoints` is the number of points that belong to cells without being their corners.
+    """
     if not len(cells):
         raise InputError("the mesh has no cells")
     check_cell_count(len(cells))
@@ -85,12 +100,19 @@ def assemble_mesh(
     used = np.zeros(len(points), bool)
     used[cells] = True
     numbers = np.where(used, np.cumsum(used) - 1, -1).astype(np.int32)
-    if not used.all():
-        notices.append(f"{counted((~used).sum(), 'unused node')} left out")
+    if unused := (~used).sum() - midpoints:
+        notices.append(f"{counted(unused, 'unused node')} left out")
     points, cells = points[used], numbers[cells]
+    cell_arrays = dict(arrays.cell_arrays)
+    point_arrays = {name: values[used] for name, values in arrays.point_arrays.items()}
     if points.shape[1] >= cells.shape[1]:
-        points, remarks = flatten(points)
-        notices += remarks
+        frame = find_line(points) if cells.shape[1] == 2 else find_plane(points)
+        if curved is not None:
+            find_plane(curved.reshape(-1, 3))
+            curved = frame.project(curved)
+        points = frame.project(points)
+        cell_arrays, point_arrays = _turned(cell_arrays, frame.axes), _turned(point_arrays, frame.axes)
+        notices += frame.notices
 
     _, first, copy_of = np.unique(row_keys(np.sort(cells, axis=1)), return_index=True, return_inverse=True)
     if len(first) < len(cells):
@@ -98,8 +120,10 @@ def assemble_mesh(
         kept = np.sort(first)
         cells, place = cells[kept], np.searchsorted(kept, first)[copy_of]
         regions = [region._replace(members=place[region.members]) for region in regions]
+        cell_arrays = {name: _first_given(values, place) for name, values in cell_arrays.items()}
+        curved = None if curved is None else curved[kept]
     del first, copy_of
-    labels, region_groups = _label(len(cells), [region for region in regions if len(region.members)])
+    labels, region_groups = label(len(cells), [region for region in regions if len(region.members)])
 
     owners, opposite, faces = _boundary(points, cells)
     if slit := count_slit_faces(points, cells, faces, owners):
@@ -107,12 +131,43 @@ def assemble_mesh(
             f"doubled nodes: {slit:,} boundary faces lie on one another and are kept apart as a slit; "
             "if the parts should be joined, merge the nodes in the mesher"
         )
-    rims = _match(faces, [rim._replace(members=numbers[rim.members]) for rim in boundaries], notices)
-    face_labels, boundary_groups = _label(len(faces), rims)
+    renumbered = [rim._replace(members=numbers[rim.members]) for rim in boundaries]
+    rims, inner_groups, remarks = match_faces(cells, faces, renumbered)
+    face_labels, boundary_groups = label(len(faces), rims)
     sides = np.full(cells.shape, -1, np.int32)
     sides[owners, opposite] = face_labels
-    points, cells = np.ascontiguousarray(points), np.ascontiguousarray(cells)
-    return Mesh(points, cells, labels, sides, region_groups, boundary_groups, tuple(dict.fromkeys(notices)))
+    mesh = Mesh(
+        np.ascontiguousarray(points),
+        np.ascontiguousarray(cells),
+        regions=labels,
+        sides=sides,
+        region_groups=region_groups,
+        boundary_groups=boundary_groups,
+        inner_groups=inner_groups,
+        cell_arrays=cell_arrays,
+        point_arrays=point_arrays,
+        curved=None if curved is None else np.ascontiguousarray(curved),
+    )
+    notices += remarks + (facet_notices(mesh) if curved is None else [])
+    return replace(mesh, notices=tuple(dict.fromkeys(notices)))
+
+
+def _turned(arrays: dict[str, Floats], axes: Floats) -> dict[str, Floats]:
+    """The arrays with their vectors and full tensors in the directions of the columns of `axes`."""
+    if np.array_equal(axes, np.eye(len(axes))):
+        return arrays
+    turns = {(len(axes),): axes, (axes.size,): np.kron(axes, axes)}
+    with np.errstate(invalid="ignore", over="ignore"):
+        return {
+            name: values @ turns[values.shape[1:]] if values.shape[1:] in turns else values
+            for name, values in arrays.items()
+        }
+
+
+def _first_given(values: Floats, place: Ints) -> Floats:
+    """For each cell, the first of the values of its listings that is not NaN; listing i is of `place[i]`."""
+    order = np.lexsort((np.isnan(values).reshape(len(values), -1).all(axis=1), place))
+    return values[order[np.diff(place[order], prepend=-1) > 0]]
 
 
 def check_points(points: Floats) -> None:
@@ -125,33 +180,6 @@ def check_indices(indices: Ints, count: int, holder: str, item: str = "point") -
     if indices.size and not 0 <= indices.min() <= indices.max() < count:
         wrong = indices.min() if indices.min() < 0 else indices.max()
         raise InputError(f"{holder} refers to {item} {wrong}, but there are {count} {item}s, counted from 0")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * int(count != 1)
-
-
-def listing(items: Sequence[str]) -> str:
-    return ", ".join(items[:8]) + (f" and {len(items) - 8} more" if items[8:] else "")
-
-
-def split_by_value(values: Ints) -> list[tuple[int, Ints]]:
-    """Each distinct value in (n,), rising, with the positions that hold it."""
-    order = np.argsort(values, kind="stable")
-    runs = np.split(order, np.flatnonzero(values[order[1:]] != values[order[:-1]]) + 1)
-    return [(int(values[run[0]]), run) for run in runs if len(run)]
-
-
-def row_keys(rows: Ints) -> Ints:
-    """(n,) int64 that are equal just where the rows (n, k) of integers >= -1 are."""
-    base = int(rows.max(initial=0)) + 2
-    keys = np.zeros(len(rows), np.int64)
-    for column in rows.T:
-        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
-            keys = np.unique(keys, return_inverse=True)[1]
-        keys *= base
-        keys += column + 1
-    return keys
 
 
 def _array(given: Any, name: str, kinds: str) -> Ints:
@@ -200,43 +228,3 @@ def _boundary(points: Floats, cells: Ints) -> tuple[Ints, Ints, Ints]:
     single = np.sort(order[~(np.append(same, False) | np.append(False, same))])
     owners = single // corners
     return owners, (cells[owners] == ordered.ravel()[single, None]).argmax(axis=1), faces[single]
-
-
-def _match(faces: Ints, groups: Sequence[Selection], notices: list[str]) -> list[Selection]:
-    """Replace each group's members by positions in the boundary `faces`."""
-    listed = [np.sort(group.members, axis=1) for group in groups if group.members.ndim == 2]
-    keys = row_keys(np.concatenate([faces, *listed]))
-    own, *given = np.split(keys, np.cumsum([len(faces), *map(len, listed)]))
-    order = np.argsort(own)
-    own, remaining = own[order], iter(given)
-    matched, inner, from_nodes = [], [], []
-    for group in groups:
-        title = group.name or str(group.tag)
-        if group.members.ndim == 1:
-            found = np.flatnonzero(np.isin(faces, group.members).all(axis=1))
-            from_nodes += [title] * bool(len(found))
-        else:
-            wanted = np.unique(next(remaining))
-            place = np.searchsorted(own, wanted).clip(max=len(own) - 1)
-            found = order[place[own[place] == wanted]]
-            if len(found) < len(wanted):
-                inner.append(f"{len(wanted) - len(found):,} of {len(wanted):,} in group {title}")
-        if len(found) or group.name or group.members.ndim == 2:
-            matched.append(group._replace(members=found))
-    if inner:
-        notices.append(f"tagged faces that are not on the boundary take no condition: {listing(inner)}")
-    if from_nodes:
-        notices.append(f"node sets give the boundary faces with all corners in them: {listing(from_nodes)}")
-    return matched
-
-
-def _label(count: int, groups: Sequence[Selection]) -> tuple[Ints, tuple[Group, ...]]:
-    """Give one label to the items that lie in the same groups."""
-    labels: Ints = np.zeros(count, np.int64)
-    free = 1
-    for group in groups:
-        split, part = np.unique(labels[group.members], return_inverse=True)
-        labels[group.members] = free + part
-        free += len(split)
-    dense = (np.cumsum(np.bincount(labels) > 0) - 1).astype(np.int32)[labels]
-    return dense, tuple(Group(g.name, g.tag, tuple(np.unique(dense[g.members]).tolist())) for g in groups)

@@ -1,8 +1,9 @@
-"""Sizes and shapes of the cells of a starting mesh, and the plane of a flat one."""
+"""Sizes and shapes of the cells of a starting mesh, and the line or plane of a flat one."""
 
 import math
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
 from ladg.mesh.mesh import MIN_CELL_SIZE, show_point
 
+MEASURES = {1: "length", 2: "area", 3: "volume"}
 EPSILON = float(np.finfo(float).eps)
 _FLAT = 1e-12  # a cell is degenerate if its smallest height is below this share of its diameter
 _PLANAR = 1e-6  # share of a mesh's extent; leaves room for coordinates stored in single precision
 
 
 class CurvedSurfaceError(InputError):
-    """Triangles in 3D that lie in no plane."""
+    """Triangles in 3D that lie in no plane, or lines that lie on no straight line."""
 
 
 def batches(count: int, size: int = 32768) -> Iterator[slice]:
@@ -31,7 +33,9 @@ def scaled_gradients(corners: Floats) -> tuple[Floats, Floats]:
     """For corners (n, d + 1, d): determinant times barycentric gradients (n, d + 1, d), and it (n,)."""
     edges = corners[:, 1:] - corners[:, :1]
     normals = np.empty_like(corners)
-    if corners.shape[2] == 2:
+    if corners.shape[2] == 1:
+        normals[:, 1] = 1
+    elif corners.shape[2] == 2:
         normals[:, 1:] = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
     else:
         normals[:, 1:] = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
@@ -46,8 +50,10 @@ def diameters(corners: Floats) -> Floats:
 
 
 def measures(points: Floats, simplices: Ints) -> Floats:
-    """(n,) length, area or volume of cells (n, d + 1) or faces (n, d)."""
+    """(n,) length, area or volume of cells (n, d + 1) or faces (n, d); 1 for the faces of intervals."""
     order, dim = simplices.shape[1] - 1, points.shape[1]
+    if order == 0:
+        return np.ones(len(simplices))
     result = np.empty(len(simplices))
     for batch in batches(len(simplices)):
         corners = points[simplices[batch]]
@@ -75,23 +81,58 @@ def check_cells(points: Floats, cells: Ints) -> Ints:
             raise InputError(f"the cell at {where} is smaller than {MIN_CELL_SIZE:g}; change the unit")
         if flat.any():
             where = ", ".join(map(show_point, corners[flat.argmax()]))
-            measure = "area" if points.shape[1] == 2 else "volume"
-            raise InputError(f"degenerate cell: the corners {where} enclose no {measure}")
+            raise InputError(f"degenerate cell: the corners {where} enclose no {MEASURES[points.shape[1]]}")
         signs[batch] = np.sign(determinant)
     return signs
 
 
-def flatten(points: Floats) -> tuple[Floats, list[str]]:
-    """Coordinates (n, 2) in the plane of points (n, 3), and notices. Refuses a curved surface."""
-    extent = np.ptp(points, axis=0)
-    slack = _PLANAR * extent.max() + 8 * EPSILON * np.abs(points).max(axis=0)
+class Frame(NamedTuple):
+    """The line or plane in which a mesh lies."""
+
+    axes: Floats  # (coordinates, coordinates) orthonormal columns, those along the mesh first
+    dim: int
+    notices: list[str]
+
+    def project(self, points: Floats) -> Floats:
+        """Coordinates (..., dim) in the line or plane."""
+        along = self.axes[:, : self.dim]
+        if np.count_nonzero(along) == self.dim and along.min() >= 0:
+            return points[..., along.argmax(axis=0)]
+        return points @ along
+
+
+def _slack(points: Floats) -> Floats:
+    return _PLANAR * np.ptp(points, axis=0).max() + 8 * EPSILON * np.abs(points).max(axis=0)
+
+
+def find_line(points: Floats) -> Frame:
+    """The straight line through points (n, 2 or 3). Refuses others."""
+    extent, slack = np.ptp(points, axis=0), _slack(points)
+    axis, unit = int(extent.argmax()), np.eye(points.shape[1])
+    if np.delete(extent <= slack, axis).all():
+        notice = f"the mesh runs along the {'xyz'[axis]} axis, which is called x"
+        return Frame(np.roll(unit, -axis, axis=1), 1, [notice] * bool(axis))
+    along = points[points[:, axis].argmax()] - points[points[:, axis].argmin()]
+    axes = np.linalg.qr(np.column_stack([along, np.delete(unit, axis, axis=1)]))[0]
+    axes *= np.sign(axes[:, 0] @ along)
+    if np.ptp((points - points[0]) @ axes[:, 1:], axis=0).max() > slack.max():
+        raise CurvedSurfaceError(
+            "there are only lines, and the nodes lie on no straight line as in a 1D mesh"
+        )
+    return Frame(axes, 1, [f"the mesh lies on a tilted line: x runs along {show_point(axes[:, 0])}"])
+
+
+def find_plane(points: Floats) -> Frame:
+    """The plane through points (n, 3). Refuses a curved surface."""
+    extent, slack = np.ptp(points, axis=0), _slack(points)
     if (constant := np.flatnonzero(extent <= slack)).size:
         axis = constant[extent[constant] == extent[constant].min()][-1]
         level, (first, second) = points[0, axis], np.delete(["x", "y", "z"], axis)
         notice = f"the mesh lies in the plane {'xyz'[axis]} = {level:.9g} and is solved in 2D"
         if axis != 2:
             notice += f": its {first} and {second} are called x and y"
-        return np.delete(points, axis, axis=1), [notice] * bool(axis != 2 or abs(level) > slack[2])
+        axes = np.eye(3)[:, [*np.delete(range(3), axis), axis]]
+        return Frame(axes, 2, [notice] * bool(axis != 2 or abs(level) > slack[2]))
     centred = points - points.mean(axis=0)
     normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
     if np.ptp(centred @ normal) > slack.max():
@@ -107,4 +148,4 @@ def flatten(points: Floats) -> tuple[Floats, list[str]]:
         "the mesh lies in a tilted plane and is solved in 2D: "
         f"x runs along {show_point(along)} and y along {show_point(across)}"
     )
-    return points @ np.column_stack([along, across]), [notice]
+    return Frame(np.column_stack([along, across, normal]), 2, [notice])

@@ -55,6 +55,13 @@ class InnerGroup(NamedTuple):
     faces: Ints  # (faces, d) vertices, ascending in each row
 
 
+class Arrays(NamedTuple):
+    """Values by name, each (n,) or (n, components). NaN stands where a file gives none."""
+
+    cell_arrays: Mapping[str, Floats]
+    point_arrays: Mapping[str, Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Intervals, triangles or tetrahedra. A cell's vertices may come in any order."""
@@ -91,6 +98,17 @@ class Mesh:
         if labels := _labels(self.boundary_groups, key, "boundary group"):
             return labels
         raise InputError(f"group {key!r} has no face on the boundary, so it cannot carry a condition")
+
+    def inner_faces(self, key: str | int) -> Ints:
+        """The vertices (n, d) of the faces between two cells in the group with that name or tag."""
+        inner = [Group(group.name, group.tag, (place,)) for place, group in enumerate(self.inner_groups)]
+        known = {(group.name, group.tag) for group in inner}
+        outer = [Group(g.name, g.tag, ()) for g in self.boundary_groups if (g.name, g.tag) not in known]
+        if places := _labels(inner + outer, key, "inner group"):
+            return np.unique(np.concatenate([self.inner_groups[place].faces for place in places]), axis=0)
+        raise InputError(
+            f"group {key!r} has no face between two cells; an interface cannot lie on the boundary"
+        )
 
     def region_tags(self) -> Ints:
         """(labels,) the number that users see for each label: that of the smallest region with it.

@@ -6,7 +6,8 @@ from mesh_samples import CELLS, POINTS, boundary_measure, faces_of, measure, not
 
 from ladg.errors import InputError
 from ladg.mesh.box import box_mesh
-from ladg.mesh.build import build_mesh, row_keys
+from ladg.mesh.build import build_mesh
+from ladg.mesh.labels import row_keys
 
 
 def beside(*meshes):

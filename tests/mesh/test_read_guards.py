@@ -117,4 +117,4 @@ def test_second_order_cells_in_mixed_xdmf_and_in_medit(tmp_path):
     )
     for mesh in (read_mesh(tmp_path / "a.xdmf"), read_mesh(tmp_path / "a.mesh")):
         assert (measure(mesh, 1), boundary_measure(mesh, 2)) == pytest.approx((0.5, 2**0.5))
-        assert noticed(mesh, "made straight")
+        assert np.allclose(mesh.curved[0, 3:], [[0.5, -0.1], [0, 0.5], [0.7, 0.7]])

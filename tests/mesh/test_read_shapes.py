@@ -67,13 +67,6 @@ def test_a_twisted_hexahedron_gets_a_centre_and_a_tangled_one_is_refused(read):
         read(CUBE, [("hexahedron", [[0, 1, 3, 2, 4, 5, 7, 6]])])
 
 
-def test_second_order_cells_are_made_straight(read):
-    points = [[0, 0], [1, 0], [0, 1], [0.5, -0.1], [0.7, 0.7], [0, 0.5]]
-    mesh = read(points, [("triangle6", [range(6)]), ("line3", [[1, 2, 4]])], tag=[[1], [2]])
-    assert (measure(mesh), boundary_measure(mesh, 2)) == pytest.approx((0.5, 2**0.5))
-    assert noticed(mesh, "made straight")
-
-
 def test_no_cell_is_dropped_silently(read):
     assert noticed(read(CUBE, [("tetra", [[0, 1, 3, 4]]), ("triangle", [[5, 6, 7]])]), "1 surface element")
     with pytest.raises(InputError, match="type 7 are not supported"):

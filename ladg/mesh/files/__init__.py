@@ -11,12 +11,13 @@ from pathlib import Path
 from types import ModuleType
 
 from ladg.errors import InputError
+from ladg.mesh.files.arrays import arrays_on
 from ladg.mesh.files.convert import to_mesh
 from ladg.mesh.files.source import format_suffix, load, printable
 from ladg.mesh.files.write import write_mesh
-from ladg.mesh.mesh import Mesh
+from ladg.mesh.mesh import Arrays, Mesh
 
-__all__ = ["mesh_sources", "read_mesh", "write_mesh"]
+__all__ = ["mesh_sources", "read_arrays", "read_mesh", "write_mesh"]
 
 # A reader module has NAME and read(path), and companions(path) if the format spans several files.
 _READERS = {
@@ -53,6 +54,18 @@ def read_mesh(path: str | os.PathLike[str]) -> Mesh:
         raise InputError(f"{path}: {error}") from error.__cause__
     except MemoryError:
         raise InputError(f"{path}: the mesh does not fit in memory") from None
+
+
+def read_arrays(path: str | os.PathLike[str], mesh: Mesh, scale: float = 1.0) -> Arrays:
+    """The arrays of a file with the same cells as `mesh`, in any order, put in the order of `mesh`.
+
+    The file may have the mesh's unit of length, or that which `scale` turns into it.
+    """
+    other = read_mesh(path)
+    try:
+        return arrays_on(mesh, other, scale)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def mesh_sources(path: str | os.PathLike[str]) -> list[Path]:

@@ -13,11 +13,11 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.build import Selection
 from ladg.mesh.files.abaqus_deck import Card, Deck, element_type, fields
 from ladg.mesh.files.raw import FACES, FLAT_SHAPES, Block, Numbering, RawMesh, Shape
 from ladg.mesh.files.source import check_count, numbers, rows, whole
 from ladg.mesh.geometry import lengths
+from ladg.mesh.labels import Selection
 
 NAME = "Abaqus"
 
@@ -195,7 +195,7 @@ class _Model:
             by_side[side[0].upper() if side else ""].append(self._named(scope, "ELSET", owner))
         members = [_NONE]
         for label, owners in by_side.items():
-            for shape, nodes, elements in self._blocks(np.concatenate(owners)):
+            for shape, nodes, elements, _ in self._blocks(np.concatenate(owners)):
                 if label in ("SPOS", "SNEG") or shape not in FACES:
                     members.append(elements)
                     continue

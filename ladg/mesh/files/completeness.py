@@ -7,8 +7,8 @@ import numpy as np
 
 from ladg.arrays import Ints
 from ladg.errors import InputError
-from ladg.mesh.build import counted, row_keys
 from ladg.mesh.files.raw import RawMesh
+from ladg.mesh.labels import counted, row_keys
 from ladg.mesh.mesh import Mesh
 
 
@@ -43,6 +43,8 @@ def check_complete(raw: RawMesh, mesh: Mesh, listed: Ints) -> Mesh:
 def _ragged(mesh: Mesh) -> bool:
     """Whether the boundary touches itself, or encloses a hole in the shape of one cell."""
     faces = np.sort(mesh.boundary_faces()[0], axis=1)
+    if mesh.dim == 1:
+        return len(faces) > 2
     ridges = faces[:, list(combinations(range(mesh.dim), mesh.dim - 1))].reshape(-1, mesh.dim - 1)
     if np.unique(row_keys(ridges), return_counts=True)[1].max() > 2:
         return True

@@ -11,9 +11,9 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.build import Selection, split_by_value
-from ladg.mesh.files.raw import RawMesh, Shape, unsupported
+from ladg.mesh.files.raw import Numbering, RawMesh, Shape, Tags, as_columns, unsupported
 from ladg.mesh.files.source import Cursor, check_count, decode, load, numbers, record_starts, whole
+from ladg.mesh.labels import Selection, split_by_value
 
 NAME = "Gmsh"
 
@@ -30,6 +30,14 @@ _TYPES = {
 }
 _SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
 _SIZES = {kind: size for kinds in _TYPES.values() for kind, size in kinds.items()}
+# The orders of triangles, quadrilaterals and tetrahedra with all their nodes, or only those on edges.
+_CURVED = {
+    2: (9, 10, 16, 11),
+    3: (20, 21, 36, 39, 29, 137),
+    4: (22, 23, 37, 40, 30, 32),
+    5: (24, 25, 38, 41, 31, 33),
+}
+_ORDERS = dict.fromkeys(_SIZES, 0) | {kind: order for order, kinds in _CURVED.items() for kind in kinds}
 
 
 def read(path: Path) -> RawMesh:
@@ -52,6 +60,8 @@ class _Reader:
         self.points: list[Floats] = [np.empty((0, 3))]
         self.physical: dict[tuple[int, int], list[int]] = {}  # by an entity's dimension and tag
         self.entities: list[tuple[tuple[int, int], Ints]] = []  # each with elements of it
+        self.element_ids: list[Ints] = [np.empty(0, np.int64)]
+        self.views: list[tuple[bytes, str, Ints, Floats]] = []  # section, name, numbers and their values
 
     def read(self) -> RawMesh:
         file, raw = self.file, self.raw
@@ -76,9 +86,10 @@ class _Reader:
                 "the file has no $Elements section; it is cut short, or was saved before meshing"
             )
         if b"Periodic" in seen:
-            raw.notices.append("periodic links are ignored; those faces are ordinary boundary")
+            raw.notices.append("periodic links are not read; name the groups under `periodic` in the case")
         raw.points = np.concatenate(self.points)
         raw.renumber(np.concatenate(self.ids))
+        self._add_views()
 
         groups = defaultdict(list)
         for entity, elements in self.entities:
@@ -110,9 +121,40 @@ class _Reader:
             self._node_blocks() if self.version >= 4 else self._nodes(self._count("nodes"))
         elif name == b"Elements":
             self._element_blocks() if self.version >= 4 else self._elements(end)
+        elif name in (b"NodeData", b"ElementData"):
+            self._view(name)
         else:
             return False
         return True
+
+    def _view(self, section: bytes) -> None:
+        file = self.file
+        strings, _, integers = (
+            [file.line() for _ in range(min(self._count("tags"), 1000))] for _ in range(3)
+        )
+        width, count = (check_count(word, "values") for word in integers[1:3])
+        if file.order:
+            table = file.records(count, [("id", "i4", 1), ("values", "f8", width)])
+            ids, values = table["id"][:, 0], table["values"]
+        else:
+            table = file.read(count * (1 + width), "f8").reshape(count, 1 + width)
+            ids, values = table[:, 0], table[:, 1:]
+        if values.size and strings:
+            self.views.append((section, decode(strings[0].strip(b'"')), whole(ids), as_columns(values)))
+
+    def _add_views(self) -> None:
+        """Of several time steps the last one stays. Values on what the file does not hold are passed over."""
+        raw = self.raw
+        for section, name, ids, values in self.views:
+            known = np.concatenate(self.ids if section == b"NodeData" else self.element_ids)
+            held = np.isin(ids, known)
+            places, values = Numbering(known, section[:-4].decode().lower())(ids[held]), values[held]
+            if section == b"ElementData":
+                raw.cell_arrays.append(Tags(name, places, values))
+                continue
+            if name not in raw.point_arrays or raw.point_arrays[name].shape[1:] != values.shape[1:]:
+                raw.point_arrays[name] = np.full((len(known), *values.shape[1:]), np.nan)
+            raw.point_arrays[name][places] = values
 
     def _count(self, what: str) -> int:
         return check_count(self.file.line(), what)
@@ -147,6 +189,7 @@ class _Reader:
         for dim, count in enumerate(file.read(4, self.size)):
             for _ in range(check_count(count, "entities")):
                 tag, parent_dim = file.integer(), dim
+                self.raw.dim = dim
                 if partitioned:
                     parent_dim, _ = file.read(2, "i4")
                     file.read(file.count("partitions", self.size), "i4")
@@ -197,7 +240,8 @@ class _Reader:
             table = self.file.read(count * width, self.size if self.version > 4 else "i4").reshape(
                 count, width
             )
-            self.entities.append(((dim, tag), self.raw.add(_SHAPES[kind], table[:, 1:])))
+            self.entities.append(((dim, tag), self.raw.add(_SHAPES[kind], table[:, 1:], order=_ORDERS[kind])))
+            self.element_ids.append(table[:, 0])
 
     def _elements(self, end: int) -> None:
         """Format 2, which lists an element once for each of its physical groups."""
@@ -226,7 +270,8 @@ class _Reader:
             sizes = np.diff(heads, append=len(values)) - 3 - tags
         if len(kinds) != count:
             raise InputError(f"the file claims {count:,} elements but lists {len(kinds):,}")
-        elements = self.raw.add_mixed(_SHAPES, kinds, values, first + tags, sizes)
+        elements = self.raw.add_mixed(_SHAPES, kinds, values, first + tags, sizes, _ORDERS)
+        self.element_ids.append(values[first - 1 if file.order else heads])
         physical = np.where(tags > 0, np.abs(values[first]), 0)
         self.raw.sets += [
             Selection(None, tag, elements[part]) for tag, part in split_by_value(physical) if tag

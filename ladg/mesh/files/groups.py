@@ -6,8 +6,8 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from ladg.arrays import Ints
-from ladg.mesh.build import Selection, split_by_value
 from ladg.mesh.files.raw import RawMesh, Tags
+from ladg.mesh.labels import Selection, split_by_value
 
 _MAX_TAGS = 10_000  # more distinct tags than this number the elements rather than group them
 _MAX_VALUES = 256  # an array with more distinct values is data, unless its name says otherwise
@@ -25,6 +25,10 @@ _MASK = re.compile(r"group:(region|boundary):(-?\d*):(.*)")
 def mask_name(kind: str, name: str | None, tag: int | None) -> str:
     """The name of a cell array that is 1 on one group; such arrays can hold names and overlaps."""
     return f"group:{kind}:{'' if tag is None else tag}:{quote(name or '', safe='')}"
+
+
+def is_mask(name: str) -> bool:
+    return _MASK.fullmatch(name) is not None
 
 
 def element_groups(raw: RawMesh, dims: Ints, dim: int, boundary: bool) -> list[Selection]:

@@ -17,11 +17,12 @@ import numpy as np
 
 from ladg.arrays import Ints
 from ladg.errors import InputError
-from ladg.mesh.files.raw import FLAT_SHAPES, RawMesh, Shape, Tags, unsupported
+from ladg.mesh.files.raw import FLAT_SHAPES, RawMesh, Shape, Tags, as_columns, unsupported
 from ladg.mesh.files.source import CUT_SHORT, check_count, printable, whole
 
 _FAMILIES = {"vertex": Shape.POINT, "line": Shape.LINE, "curve": Shape.LINE, "quad": Shape.QUADRILATERAL}
 _FAMILIES |= {"tetra": Shape.TETRAHEDRON} | {shape.name.lower(): shape for shape in Shape}
+_LAGRANGE = {10: 3, 15: 4, 21: 5}  # orders by size; VTK and Gmsh number a triangle's nodes alike
 _CELL_TYPE = re.compile(r"pixel|\w+_prism|(wedge|pyramid|hexahedron|quad|triangle)\d+|VTK_\w+")
 
 
@@ -68,7 +69,7 @@ def cell_shape(kind: str) -> Shape | None:
 
 
 def add_cells(raw: RawMesh, mesh: meshio.Mesh) -> Ints:
-    """Add the cells and their scalar arrays, and return the cells' places."""
+    """Add the cells and their arrays, and return the cells' places."""
     first = raw.count
     for index, block in enumerate(mesh.cells):
         if not len(block):
@@ -76,11 +77,16 @@ def add_cells(raw: RawMesh, mesh: meshio.Mesh) -> Ints:
         polygon = block.type == "polygon" and block.data.shape[1] > 2
         if (shape := FLAT_SHAPES.get(block.data.shape[1]) if polygon else cell_shape(block.type)) is None:
             raise unsupported(7 if polygon else block.type)  # VTK's number for polygons
-        elements = raw.add(shape, whole(block.data))
+        order = _LAGRANGE.get(block.data.shape[1], 0) if block.type == "VTK_LAGRANGE_TRIANGLE" else 0
+        elements = raw.add(shape, whole(block.data), order=order)
         for name, arrays in mesh.cell_data.items():
-            if (values := arrays[index]).size == len(block) and values.dtype.kind in "fiub":
-                values = values.astype(float) if values.dtype.kind == "f" else whole(values)
+            if (values := arrays[index]).dtype.kind not in "fiub" or not values.size:
+                continue
+            if values.size == len(block):
+                values = as_columns(values) if values.dtype.kind == "f" else whole(values)
                 raw.tags.append(Tags(printable(name), elements, values.ravel()))
+            else:
+                raw.cell_arrays.append(Tags(printable(name), elements, as_columns(values)))
     return np.arange(first, raw.count)
 
 
@@ -88,6 +94,8 @@ def to_raw(mesh: meshio.Mesh, said: list[str], declared: int | None) -> RawMesh:
     """Refuse the mesh unless it has the `declared` number of cells; what meshio `said` become notices."""
     raw = RawMesh(mesh.points.astype(float), notices=[f"meshio: {text}" for text in said])
     add_cells(raw, mesh)
+    for name, values in mesh.point_data.items():
+        raw.add_point_array(printable(name), values)
     if declared not in (None, raw.count):
         cause = f"meshio: {said[0]}" if said else "it is damaged or cut short"
         raise InputError(f"the file claims {declared:,} cells, but {raw.count:,} can be read ({cause})")

@@ -10,10 +10,10 @@ import meshio
 import numpy as np
 
 from ladg.errors import InputError
-from ladg.mesh.build import Selection, counted, listing
 from ladg.mesh.files.guard import check_claim, parse_copy, to_raw
 from ladg.mesh.files.raw import RawMesh
 from ladg.mesh.files.source import CUT_SHORT, check_size, decode, format_suffix, load, parse_xml, printable
+from ladg.mesh.labels import Selection, counted, listing
 
 NAME = "mesh"
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.build import Selection, split_by_value
 from ladg.mesh.files.source import CUT_SHORT, check_count
+from ladg.mesh.labels import Selection, listing, split_by_value
 
 
 class Shape(Enum):
@@ -45,6 +45,7 @@ class Block(NamedTuple):
     shape: Shape
     nodes: Ints  # (n, nodes of an element)
     elements: Ints  # (n,) places in the file's order of elements, whatever their shape
+    order: int = 0  # given if the nodes are in Gmsh's order; else those of order 2 are in VTK's
 
 
 class Tags(NamedTuple):
@@ -62,11 +63,15 @@ class RawMesh:
     count: int = 0  # of elements
     sets: list[Selection] = field(default_factory=list)  # of elements, of any dimensions
     tags: list[Tags] = field(default_factory=list)
+    cell_arrays: list[Tags] = field(default_factory=list)  # values, (n,) or (n, k), that give no groups
+    point_arrays: dict[str, Floats] = field(default_factory=dict)
     node_sets: list[Selection] = field(default_factory=list)
     node_tags: Ints | None = None  # (points,), 0 for none; used only if no face is tagged
     names: dict[tuple[int, int], str] = field(default_factory=dict)  # by dimension and tag
     notices: list[str] = field(default_factory=list)
     advice: str = ""  # for a file without cells of the domain's dimension
+    dim: int = 0  # of the domain, where the file tells it apart from its elements
+    unordered_midpoints: bool = False  # whether writers differ in the order of the nodes on edges
     open_ended: bool = False  # whether the file stops where more cells could follow
     open_line: bool = False  # whether it stops within a line
 
@@ -75,16 +80,27 @@ class RawMesh:
         self.count = check_count(self.count + count, "elements")
         return np.arange(self.count - count, self.count)
 
-    def add(self, shape: Shape, nodes: Ints, elements: Ints | None = None) -> Ints:
+    def add(self, shape: Shape, nodes: Ints, elements: Ints | None = None, order: int = 0) -> Ints:
         if nodes.shape[1] < shape.corners:
             raise InputError(f"a {shape.name.lower()} has only {nodes.shape[1]} nodes")
         elements = self.reserve(len(nodes)) if elements is None else elements
         if len(nodes):
-            self.blocks.append(Block(shape, nodes, elements))
+            self.blocks.append(Block(shape, nodes, elements, order))
         return elements
 
+    def add_point_array(self, name: str, values: Floats) -> None:
+        """Keep an array of numbers that has a value, a vector or a tensor for each point."""
+        if values.dtype.kind in "fiub" and values.size and len(values) == len(self.points):
+            self.point_arrays[name] = as_columns(values)
+
     def add_mixed(
-        self, shapes: Mapping[int, Shape], kinds: Ints, nodes: Ints, starts: Ints, sizes: Ints
+        self,
+        shapes: Mapping[int, Shape],
+        kinds: Ints,
+        nodes: Ints,
+        starts: Ints,
+        sizes: Ints,
+        orders: Mapping[int, int] | None = None,
     ) -> Ints:
         """Add elements with the nodes ``nodes[start : start + size]`` and the shape ``shapes[kind]``."""
         if (starts < 0).any() or (sizes < 0).any() or (starts + sizes > len(nodes)).any():
@@ -95,7 +111,8 @@ class RawMesh:
                 raise unsupported(kind)
             for size, part in split_by_value(sizes[alike]):
                 chosen = alike[part]
-                self.add(shapes[kind], nodes[starts[chosen, None] + np.arange(size)], elements[chosen])
+                table = nodes[starts[chosen, None] + np.arange(size)]
+                self.add(shapes[kind], table, elements[chosen], orders[kind] if orders else 0)
         return elements
 
     def renumber(self, ids: Ints) -> None:
@@ -110,6 +127,18 @@ class RawMesh:
             self.notices.append("the file's cells, which share no node, are joined wherever points coincide")
             original = first[copy_of.ravel()]
             self.blocks = [block._replace(nodes=original[block.nodes]) for block in self.blocks]
+            jumping = [
+                name
+                for name, values in self.point_arrays.items()
+                if not np.array_equal(values, values[original], equal_nan=True)
+            ]
+            for name in jumping:
+                values, shares = self.point_arrays[name], 1 / np.bincount(original)[original]
+                self.point_arrays[name] = np.zeros_like(values)
+                with np.errstate(invalid="ignore"):
+                    np.add.at(self.point_arrays[name], original, (values.T * shares).T)
+            if jumping:
+                self.notices.append(f"point arrays that jump between cells are averaged: {listing(jumping)}")
 
     def check_last_line(self, text: bytes) -> None:
         """For formats without an end mark, where a cut in the very last number changes no count."""
@@ -136,6 +165,13 @@ class Numbering:
         if (missing := self.ids[place] != wanted).any():
             raise InputError(f"{self.what} {wanted[missing][0]} is used, but the file does not define it")
         return self.order[place]
+
+
+def as_columns(values: Floats) -> Floats:
+    """Float64 (n,) or (n, components) from an array with an entry, a row or a matrix for each of n items."""
+    with np.errstate(invalid="ignore"):
+        table = values.reshape(len(values), -1).astype(float)
+    return table[:, 0] if table.shape[1] == 1 else table
 
 
 def unsupported(kind: object) -> InputError:

@@ -12,22 +12,25 @@ _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])  # by the d
 _SLIVER = 0.02  # share of a solid's mean tetrahedron below which a centre point is tried
 
 
-def split_cells(points: Floats, shape: Shape, corners: Ints) -> tuple[Floats, Ints, Ints]:
-    """Return the points with any new ones appended, the simplices, and the cell that each came from."""
+def split_cells(points: Floats, shape: Shape, corners: Ints) -> tuple[Ints, Ints, Ints]:
+    """The simplices, the cell that each came from, and the corners of the cells that gain their centre.
+
+    The centres are numbered on from the last of `points`.
+    """
     if shape.corners == shape.dim + 1:
-        return points, corners, np.arange(len(corners))
-    simplices, parents, grown = [], [], [points]
+        return corners, np.arange(len(corners)), corners[:0]
+    simplices, parents, centred = [], [], [corners[:0]]
     for batch in batches(len(corners), 8192):
         if shape is Shape.QUADRILATERAL:
             parts = _split_quadrilaterals(points, corners[batch])
         else:
-            parts, centres = _split_solids(points, shape, corners[batch], sum(map(len, grown)))
-            grown.append(centres)
+            parts, warped = _split_solids(points, shape, corners[batch], len(points) + sum(map(len, centred)))
+            centred.append(warped)
         proper = _distinct(parts)  # a cell may be collapsed by repeating a node
         proper[~proper.any(axis=1), 0] = True  # if nothing is left, it is refused as degenerate
         simplices.append(parts[proper])
         parents.append(batch.start + np.nonzero(proper)[0])
-    return np.concatenate(grown), np.concatenate(simplices), np.concatenate(parents)
+    return np.concatenate(simplices), np.concatenate(parents), np.concatenate(centred)
 
 
 def split_faces(shape: Shape, corners: Ints) -> tuple[Ints, Ints]:
@@ -38,7 +41,7 @@ def split_faces(shape: Shape, corners: Ints) -> tuple[Ints, Ints]:
 
 
 def _distinct(simplices: Ints) -> Bools:
-    return np.diff(np.sort(simplices, axis=-1), axis=-1).min(axis=-1) > 0
+    return (np.diff(np.sort(simplices, axis=-1), axis=-1) > 0).all(axis=-1)
 
 
 def _halves(quadrilaterals: Ints, diagonal: Ints) -> Ints:
@@ -68,8 +71,8 @@ def _split_quadrilaterals(points: Floats, cells: Ints) -> Ints:
     return _halves(cells, (worst[:, 1] > worst[:, 0] + 1e-6 * np.abs(worst[:, 0])).astype(int))
 
 
-def _split_solids(points: Floats, shape: Shape, cells: Ints, free: int) -> tuple[Ints, Floats]:
-    """Cones (n, k, 4) over the split faces, and new points that are numbered from `free`.
+def _split_solids(points: Floats, shape: Shape, cells: Ints, free: int) -> tuple[Ints, Ints]:
+    """Cones (n, k, 4) over the split faces, and the cells whose centres are new points, from `free` on.
 
     The apex is the corner with the lowest number, so the cones over its own faces collapse. A cell
     too warped for that takes a new apex at its centre.
@@ -88,7 +91,7 @@ def _split_solids(points: Floats, shape: Shape, cells: Ints, free: int) -> tuple
         raise InputError(f"the {shape.name.lower()} at {where} is degenerate or too distorted to split")
     better = centred > share[poor]
     cones[poor[better], :, 0] = free + np.arange(better.sum())[:, None]
-    return cones, centres[better]
+    return cones, cells[poor[better]]
 
 
 def _smallest_share(corners: Floats, proper: Bools) -> Floats:

@@ -23,18 +23,21 @@ def companions(path: Path) -> list[Path]:
 
 def read(path: Path) -> RawMesh:
     load(path)
-    raw = RawMesh()
+    raw = RawMesh(unordered_midpoints=True)
     (_, dim, attributes, marked), nodes = _table(raw, _beside(path, ".node"), "nodes", (0, 3, 0, 0))
     if dim not in (2, 3) or nodes.shape[1] < 1 + dim + attributes + marked:
         raise InputError("the .node file's header does not match its lines; it is damaged or cut short")
     raw.points = nodes[:, 1 : 1 + dim]
     raw.node_tags = whole(nodes[:, 1 + dim + attributes]) if marked else None
+    for k in range(1, attributes + 1):
+        raw.add_point_array(f"attribute{k}", nodes[:, dim + k])
 
     (_, size, attributes), cells = _table(raw, _beside(path, ".ele"), "cells", (0, dim + 1, 0))
     if size not in (3, 4, 6, 10) or cells.shape[1] < 1 + size + attributes:
         raise InputError("the .ele file's header does not match its lines; it is damaged or cut short")
     shape = Shape.TRIANGLE if size in (3, 6) else Shape.TETRAHEDRON
     elements = raw.add(shape, whole(cells[:, 1 : 1 + size]))
+    raw.cell_arrays += [Tags(f"attribute{k}", elements, cells[:, size + k]) for k in range(1, attributes + 1)]
     if attributes:
         regions = cells[:, size + attributes]
         if (np.abs(regions) < 2**53).all() and (regions == np.rint(regions)).all():

@@ -42,7 +42,9 @@ def read(path: Path) -> RawMesh:
         raise InputError("the cells do not have the numbers of nodes that their types need")
     if not headers.new and b"\nCELL_DATA" in body and any(block.type == "polygon" for block in mesh.cells):
         raw.notices.append("meshio reads no cell arrays beside polygons before version 5; save as .vtu")
-    raw.tags = [tags._replace(name=decode(unquote_to_bytes(tags.name or ""))) for tags in raw.tags]
+    for arrays in (raw.tags, raw.cell_arrays):
+        arrays[:] = [array._replace(name=decode(unquote_to_bytes(array.name or ""))) for array in arrays]
+    raw.point_arrays = {decode(unquote_to_bytes(name)): values for name, values in raw.point_arrays.items()}
     if headers.text:
         raw.check_last_line(data)
     return raw

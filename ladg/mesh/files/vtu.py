@@ -64,13 +64,13 @@ def read(path: Path) -> RawMesh:
 
 
 def _plain(root: Element, piece: Element, appended: bytes) -> Element:
-    """A file of the piece's points, cells and numeric cell arrays."""
+    """A file of the piece's points, cells and numeric arrays."""
     starts = sorted({int(array.attrib["offset"]) for array in root.iterfind(".//*[@format='appended']")})
     stops = dict(zip(starts, [*starts[1:], None], strict=False))
     encoded = root.find("AppendedData[@encoding='raw']") is None
     plain = Element(root.tag, root.attrib, version="1.0")
     copy, unpacked = SubElement(SubElement(plain, "UnstructuredGrid"), "Piece", piece.attrib), 0
-    for section in ("Points", "Cells", "CellData"):
+    for section in ("Points", "Cells", "PointData", "CellData"):
         holder = SubElement(copy, section)
         for array in piece.iterfind(f"{section}/DataArray[@type!='String'][@type!='Bit']"):
             kept = SubElement(holder, array.tag, {"Name": ""} | array.attrib)

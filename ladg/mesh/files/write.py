@@ -12,6 +12,8 @@ from ladg.errors import InputError
 from ladg.mesh.files.groups import mask_name
 from ladg.mesh.mesh import Group, Mesh, group_numbers
 
+_TYPES = ("vertex", "line", "triangle", "tetra")
+
 
 def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
     """Write a .vtu, .vtk or .msh file in one step, keeping the order of cells and of their vertices."""
@@ -21,13 +23,22 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".vtu", ".vtk", ".msh"):
         raise InputError(f"{path}: meshes are written as .vtu, .vtk or .msh")
+    if mesh.curved is not None:
+        raise InputError(f"{path}: only meshes of straight cells are written")
     faces, sides = mesh.boundary_faces()
     grouped = np.isin(sides, [label for group in mesh.boundary_groups for label in group.labels])
-    cell_type, face_type = ("triangle", "line") if mesh.dim == 2 else ("tetra", "triangle")
-    layers = [_Layer("region", cell_type, mesh.dim, mesh.cells, mesh.regions, mesh.region_groups)]
-    if grouped.any():
+    faces, sides, face_groups = faces[grouped], sides[grouped], list(mesh.boundary_groups)
+    for label, (name, tag, between) in enumerate(mesh.inner_groups, int(mesh.sides.max()) + 1):
+        faces, sides = np.concatenate([faces, between]), np.append(sides, np.full(len(between), label))
+        place = next((k for k, g in enumerate(face_groups) if (g.name, g.tag) == (name, tag)), None)
+        if place is None:
+            face_groups.append(Group(name, tag, (label,)))
+        else:
+            face_groups[place] = Group(name, tag, (*face_groups[place].labels, label))
+    layers = [_Layer("region", _TYPES[mesh.dim], mesh.dim, mesh.cells, mesh.regions, mesh.region_groups)]
+    if len(faces):
         layers.append(
-            _Layer("boundary", face_type, mesh.dim - 1, faces[grouped], sides[grouped], mesh.boundary_groups)
+            _Layer("boundary", _TYPES[mesh.dim - 1], mesh.dim - 1, faces, sides, tuple(face_groups))
         )
     content = _with_physical_tags(layers, path) if suffix == ".msh" else _with_masks(layers)
     result = meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dim)]), **content)

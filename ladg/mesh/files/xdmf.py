@@ -18,10 +18,11 @@ from meshio.xdmf.common import xdmf_idx_to_meshio_type, xdmf_to_meshio_type
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.build import Selection, check_indices
+from ladg.mesh.build import check_indices
 from ladg.mesh.files.guard import cell_shape, parse
-from ladg.mesh.files.raw import RawMesh, Tags, unsupported
+from ladg.mesh.files.raw import RawMesh, Tags, as_columns, unsupported
 from ladg.mesh.files.source import check_file, check_size, load, parse_xml, printable, record_starts, whole
+from ladg.mesh.labels import Selection
 
 NAME = "XDMF"
 
@@ -39,6 +40,7 @@ def read(path: Path) -> RawMesh:
     if root.tag != "Xdmf":
         raise InputError("not an XDMF file, whose root is <Xdmf>")
     arrays, raw = _Arrays(path, root), RawMesh()
+    first = np.empty(0, np.int64)  # the cells of the first grid, which a grid without its own refers to
     for grid in _grids(root):
         if (geometry := grid.find("Geometry[DataItem]")) is not None:  # else that of the first grid
             layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
@@ -48,8 +50,13 @@ def read(path: Path) -> RawMesh:
             if len(raw.points) and not np.array_equal(points, raw.points):
                 raise InputError("grids with points of their own are not supported; save a single grid")
             raw.points = points
+        elements = first
         if (topology := grid.find("Topology")) is not None:
-            _add_tags(raw, arrays, grid, _add_cells(raw, arrays, topology))
+            elements = _add_cells(raw, arrays, topology)
+            first = first if len(first) else elements
+            _add_sets(raw, arrays, grid, elements)
+        for attribute in grid.iterfind("Attribute"):
+            _add_attribute(raw, arrays, attribute, elements, may_group=topology is not None)
     return raw
 
 
@@ -96,13 +103,31 @@ def _mixed(raw: RawMesh, values: Ints) -> Ints:
     return raw.add_mixed(_SHAPES, values[heads], values, starts, np.append(heads[1:], len(values)) - starts)
 
 
-def _add_tags(raw: RawMesh, arrays: "_Arrays", grid: Element, elements: Ints) -> None:
-    for attribute in grid.iterfind("Attribute[@Center='Cell']"):
-        scalar = (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar"
-        if scalar and attribute.find("DataItem/DataItem") is None:  # not computed from other arrays
-            values = arrays.read(attribute).ravel()
-            if len(values) == len(elements):
-                raw.tags.append(Tags(printable(attribute.get("Name", "")), elements, values))
+def _add_attribute(
+    raw: RawMesh, arrays: "_Arrays", attribute: Element, elements: Ints, may_group: bool
+) -> None:
+    name, centre = printable(attribute.get("Name", "")), attribute.get("Center", "Node")
+    scalar = (attribute.get("AttributeType") or attribute.get("Type") or "Scalar") == "Scalar"
+    count = {"Cell": len(elements), "Node": len(raw.points)}.get(centre, 0)
+    tags = may_group and scalar and centre == "Cell"
+    try:
+        plain = count and len(attribute.findall(".//DataItem")) == 1  # not computed from other arrays
+        values = arrays.read(attribute) if plain else np.empty(0)
+    except ValueError:
+        if tags:
+            raise
+        values = np.empty(0)
+    if not values.size or values.size % count or (scalar and values.size != count):
+        raw.notices.append(f"the attribute {name!r} is left out: it is no plain array on cells or nodes")
+    elif centre == "Node":
+        raw.add_point_array(name, values.reshape(count, -1))
+    elif tags:
+        raw.tags.append(Tags(name, elements, values.ravel()))
+    else:
+        raw.cell_arrays.append(Tags(name, elements, as_columns(values.reshape(count, -1))))
+
+
+def _add_sets(raw: RawMesh, arrays: "_Arrays", grid: Element, elements: Ints) -> None:
     for group in grid.iterfind("Set"):
         if (group.get("SetType") or group.get("Type")) == "Cell":
             members = whole(arrays.read(group)).ravel()
