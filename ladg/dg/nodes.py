@@ -89,6 +89,21 @@ def _count_off(leader: Ints, firsts: Ints) -> int:
     return count
 
 
+@stack_kernel
+def _order_by_vertex(vertices: Ints, firsts: Ints, starts: Ints, numbers: Ints) -> None:
+    """A counting sort of the sets by the vertex of their first entry; `firsts` becomes their new numbers."""
+    for first in firsts:
+        starts[vertices[first] + 1] += 1
+    for vertex in range(1, len(starts)):
+        starts[vertex] += starts[vertex - 1]
+    for number in range(len(firsts)):
+        vertex = vertices[firsts[number]]
+        firsts[number] = starts[vertex]
+        starts[vertex] += 1
+    for entry in range(len(numbers)):
+        numbers[entry] = firsts[numbers[entry]]
+
+
 @cache
 def _on_whole_faces(dim: int, degree: int) -> Ints:
     """(embeddings, nodes of a face) the cell's node at each node of a face."""
@@ -121,8 +136,6 @@ def continuous_nodes(patch: Patch, count: int, degree: int, broken: Bools | None
     numbers, firsts = leader[: count * nodes], np.empty(count * nodes, np.int32)
     total = _count_off(numbers, firsts)
     if degree == 1:
-        by_vertex = np.sort(patch.cells.take(firsts[:total]).astype(np.int64) << 32 | np.arange(total))
-        rank = np.empty(total, np.int32)
-        rank[by_vertex & 0xFFFFFFFF] = np.arange(total, dtype=np.int32)
-        numbers = rank.take(numbers)
+        starts = np.zeros(len(patch.mesh.points) + 1, np.int32)
+        _order_by_vertex(patch.cells.reshape(-1), firsts[:total], starts, numbers)
     return numbers.reshape(count, nodes), total

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.mesh.midpoints import Vertices
+from ladg.compiled import in_chunks, scratch, stack_kernel
+from ladg.mesh.midpoints import NEWER, OLDER, Vertices
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,40 @@ class Refinement(NamedTuple):
     parents: Ints  # for each, the cell of the old mesh that holds it
 
 
-def extended(array: np.ndarray, rows: int, fill: int | None = None) -> np.ndarray:
-    """A copy of `array` with room for `rows` rows; without `fill`, the added ones are uninitialised."""
-    result = np.empty((rows, *array.shape[1:]), array.dtype)
+def extended(array: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
+    """A copy of `array` with `rows` rows, the added ones set to `fill`."""
+    result = np.zeros((rows, *array.shape[1:]), array.dtype)
     result[: len(array)] = array
-    if fill is not None:
+    if fill:
         result[len(array) :] = fill
     return result
+
+
+@stack_kernel
+def _trace_back(start: int, stop: int, links: Ints, children: Ints, parents: Ints, corners: Floats) -> None:
+    """A vertex that is not the parent's passes half its weight to each end of the edge that it halves."""
+    count = children.shape[1]
+    waiting = scratch((128, 2))
+    for child in range(start, stop):
+        for corner in range(count):
+            waiting[0, 0], waiting[0, 1], depth = children[child, corner], 1.0, 1
+            while depth > 0:
+                depth -= 1
+                vertex, weight, own = int(waiting[depth, 0]), waiting[depth, 1], 0
+                while own < count and parents[child, own] != vertex:
+                    own += 1
+                if own < count:
+                    corners[child, corner, own] += weight
+                else:
+                    waiting[depth, 0], waiting[depth + 1, 0] = links[vertex, OLDER], links[vertex, NEWER]
+                    waiting[depth, 1] = waiting[depth + 1, 1] = weight / 2
+                    depth += 2
+
+
+def corners_in_parents(old: AdaptiveMesh, refinement: Refinement) -> Floats:
+    """The exact barycentric coordinates (children, d + 1, d + 1) of each child's vertices in its parent."""
+    mesh, children, parents = refinement
+    corners = np.zeros((len(children), old.dim + 1, old.dim + 1))
+    pairs = mesh.cells.take(children, axis=0), old.cells.take(parents, axis=0)
+    in_chunks(_trace_back, len(children), mesh.links, *pairs, corners, chunk=65536)
+    return corners

@@ -29,6 +29,11 @@ def edge_keys(simplices: Ints) -> Ints:
     return np.minimum(first, second) << 32 | np.maximum(first, second)
 
 
+def edge_ends(keys: Ints) -> Ints:
+    """The vertices (..., 2) of edges."""
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=-1)
+
+
 def glued_edges(mesh: AdaptiveMesh) -> GluedEdges:
     if not mesh.periodic:
         return GluedEdges(np.empty(0, np.int64), np.empty(0, np.int64))
@@ -55,3 +60,14 @@ def leading_key(glued: GluedEdges, a: int, b: int) -> int:
             return glued.leaders[middle]
         low, high = (middle + 1, high) if glued.keys[middle] < key else (low, middle)
     return int(key)
+
+
+def with_images(glued: GluedEdges, keys: Ints) -> Ints:
+    """The distinct `keys` in their order, each together with its periodic images."""
+    if len(glued.keys) == 0:
+        return keys[np.sort(np.unique(keys, return_index=True)[1])]
+    at = np.searchsorted(glued.keys, keys).clip(max=len(glued.keys) - 1)
+    leaders, rank = np.unique(np.where(glued.keys[at] == keys, glued.leaders[at], keys), return_index=True)
+    follows = np.isin(glued.leaders, leaders) & (glued.keys != glued.leaders)
+    rank = np.concatenate([rank, rank[np.searchsorted(leaders, glued.leaders[follows])]])
+    return np.concatenate([leaders, glued.keys[follows]])[np.argsort(rank, kind="stable")]

@@ -83,7 +83,7 @@ def _morton(
 def morton_order(points: Floats, cells: Ints) -> Ints:
     """The order of the cells along a Z curve, which keeps neighbours close in memory."""
     dim = points.shape[1]
-    lower, upper = bounding_box(points)
+    lower, upper = bounding_box(points if cells.size > len(points) else points.take(cells.ravel(), axis=0))
     spread = sum(((np.arange(256) >> bit) & 1) << (dim * bit) for bit in range(8))
     keys = np.empty(len(cells), np.int64)
     scale = 2.0 ** (62 // dim) / (upper - lower).max()

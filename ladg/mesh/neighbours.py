@@ -10,6 +10,7 @@ from ladg.mesh.midpoints import NEWER, OLDER, find_midpoint, parent_edge
 
 # A vertex belongs to the set, ends an edge with such a vertex inside, or halves such an edge.
 _OWN, _ENDS, _HALVES = 1, 2, 4
+_BLOCK = 64
 
 
 @kernel
@@ -50,16 +51,33 @@ def _holds_flagged(cells: Ints, cell: int, links: Ints, flags: Ints) -> bool:
 
 
 @stack_kernel
-def _scan(start: int, stop: int, cells: Ints, links: Ints, flags: Ints, found: Bools) -> None:
-    last = cells.shape[1] - 1
-    for cell in range(start, stop):
-        seen = (
-            flags[cells[cell, 0]]
-            | flags[cells[cell, 1]]
-            | flags[cells[cell, last - 1]]
-            | flags[cells[cell, last]]
-        )
-        found[cell] = seen & _OWN != 0 or (seen & _ENDS != 0 and _holds_flagged(cells, cell, links, flags))
+def _keep_touching(near: Ints, cells: Ints, links: Ints, flags: Ints, kept: Bools) -> None:
+    for k in range(len(near)):
+        seen = flags[cells[near[k], 0]] | flags[cells[near[k], 1]] | flags[cells[near[k], 2]]
+        kept[k] = seen & _OWN != 0 or _holds_flagged(cells, near[k], links, flags)
+
+
+@stack_kernel
+def _scan(start: int, stop: int, vertices: Ints, corners: int, flags: Ints, found: Bools) -> None:
+    """`vertices` is flat and unsigned, and most blocks hold no flag, so the first loop is all that runs."""
+    for first in range(start, stop, _BLOCK):
+        last = min(first + _BLOCK, stop)
+        block, seen = vertices[first * corners : last * corners], 0
+        for k in range(len(block)):
+            seen |= flags[block[k]]
+        for cell in range(first, last if seen else first):
+            seen = 0
+            for k in range(corners):
+                seen |= flags[vertices[cell * corners + k]]
+            found[cell] = seen != 0
+
+
+def cells_at(cells: Ints, flags: Ints) -> Ints:
+    """The rows of `cells`, ascending, that have a vertex with a flag; `flags` is (points,) uint8."""
+    found = np.zeros(len(cells), bool)
+    vertices = np.ascontiguousarray(cells, np.int32).reshape(-1).view(np.uint32)
+    in_chunks(_scan, len(cells), vertices, cells.shape[1], flags, found, chunk=2**18)
+    return np.flatnonzero(found)
 
 
 def _flag_twins(twins: Ints, flags: Ints) -> None:
@@ -79,14 +97,19 @@ def touching(mesh: AdaptiveMesh, cells: Ints) -> Ints:
     vertices = mesh.cells.take(cells, axis=0)
     flags = np.zeros(len(mesh.points), np.uint8)
     flags[vertices] = _OWN
-    if mesh.hanging and mesh.dim == 2:
+    hanging = mesh.hanging and mesh.dim == 2
+    if hanging:
         _flag_hanging(vertices, mesh.links, flags)
     if mesh.periodic:
         _flag_twins(mesh.twins, flags)
-    found = np.empty(len(mesh), bool)
-    in_chunks(_scan, len(mesh), mesh.cells, mesh.links, flags, found, chunk=2**18)
-    found[cells] = False
-    return np.flatnonzero(found)
+    near = cells_at(mesh.cells, flags)
+    if hanging:
+        kept = np.empty(len(near), bool)
+        _keep_touching(near, mesh.cells, mesh.links, flags, kept)
+        near = near[kept]
+    given = np.zeros(len(mesh), bool)
+    given[cells] = True
+    return near[~given[near]]
 
 
 def with_vertex_layers(mesh: AdaptiveMesh, cells: Ints, layers: int) -> Ints:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from meshes import KINDS, irregular, refinements
 
+from ladg.mesh.adaptive import corners_in_parents
 from ladg.mesh.bisection import refine_bisection, start_bisection
 from ladg.mesh.build import build_mesh
 from ladg.mesh.locate import Locator
@@ -27,7 +28,10 @@ def boundary_measures(patch):
 def test_refinement_keeps_measure_tags_and_consistent_faces(dim, refinement, seed):
     start = irregular(dim, 5 - dim, seed)
     start = replace(start, regions=(np.arange(len(start.cells)) % 3).astype(np.int32))
-    for old, marked, (mesh, children, parents) in refinements(start, refinement, 11 - 3 * dim, seed):
+    for old, marked, step in refinements(start, refinement, 11 - 3 * dim, seed):
+        mesh, children, parents = step
+        inside = corners_in_parents(old, step) @ old.points[old.cells[parents]]
+        assert np.allclose(inside, mesh.points[mesh.cells[children]], rtol=0, atol=1e-15)
         before, after = (measure_cells(m.points, m.cells).volume for m in (old, mesh))
         assert np.allclose(np.bincount(parents, after[children])[parents], before[parents])
         assert np.allclose(np.bincount(mesh.regions, after), np.bincount(old.regions, before))
