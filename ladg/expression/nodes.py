@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -254,14 +254,18 @@ def ordered(exprs: Iterable[Expr], *, origins: bool = False) -> list[Expr]:
     return list(done)
 
 
-def substitute(expr: Expr, values: Mapping[str, Expr], region: int | None = None) -> Expr:
+def substitute(
+    expr: Expr, values: Mapping[str, Expr], region: int | None = None, keep: Container[Expr] = ()
+) -> Expr:
     """Put `values` in place of variables and, given a `region` label, keep only what holds there.
 
-    If `expr` holds a call, `values` must have all coordinates or none.
+    The nodes in `keep` stay. If `expr` holds a call, `values` must have all coordinates or none.
     """
     new: dict[Expr, Expr] = {}
     for node in ordered([expr]):
-        if node.op == "region" and region is not None:
+        if node in keep:
+            new[node] = node
+        elif node.op == "region" and region is not None:
             new[node] = new[node.args[region]]
         elif node.op == "table" and region is not None:
             new[node] = constant(node.value.values[region])
