@@ -28,10 +28,10 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def live_line() -> Iterator[Callable[[str], None]]:
-    """On a terminal, keep a spinner and a clock below the output. Yields what sets their text."""
+def live_line() -> Iterator[Callable[[str], None] | None]:
+    """On a terminal, keep a spinner and the run's clock below the output. Yields what sets their text."""
     if sys.stdout is None or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
-        yield lambda _: None
+        yield None
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -41,4 +41,4 @@ def live_line() -> Iterator[Callable[[str], None]]:
     columns = (spinner, TextColumn("{task.description}", markup=False), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, redirect_stderr=sys.stderr.isatty()) as progress:
         task = progress.add_task("solving")
-        yield lambda text: progress.reset(task, description=text)
+        yield lambda text: progress.update(task, description=text)

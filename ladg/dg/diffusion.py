@@ -94,9 +94,9 @@ def sample(exprs: list[Expr], corners: Floats, labels: Ints, degree: int) -> Flo
 
 
 def _degree(node: Expr, otherwise: int) -> int:
-    return otherwise if node.opaque else getattr(node.value, "degree", otherwise)
+    return 0 if node.cellwise else otherwise if node.opaque else int(node.value.degree)
 
 
 def _with_probe(corners: Floats, barycentric: Floats) -> tuple[Floats, Floats]:
-    points = barycentric @ corners
+    points = interpolate(corners, barycentric)
     return points, points + _HAIR * (corners.mean(axis=1, keepdims=True) - points)

@@ -24,13 +24,20 @@ def order_of(nodes: int, dim: int) -> int:
 
 def interpolate(nodal: Floats, barycentric: Floats) -> Floats:
     """Polynomials (cells, nodes, k) at points (q, d + 1) or (cells, q, d + 1). Returns (cells, q, k)."""
-    return lagrange.basis(order_of(nodal.shape[1], barycentric.shape[-1] - 1), barycentric) @ nodal
+    return _combine(lagrange.basis(order_of(nodal.shape[1], barycentric.shape[-1] - 1), barycentric), nodal)
 
 
-def jacobians(shape: Floats, barycentric: Floats) -> Floats:
-    """(cells, q, d, d): row a is the derivative of the position along the edge from vertex 0 to a + 1."""
-    slopes = lagrange.gradients(order_of(*shape.shape[1:]), barycentric)
-    return slopes.swapaxes(-1, -2) @ (shape - shape[:, :1])[:, None]
+def jacobians(nodal: Floats, barycentric: Floats) -> Floats:
+    """(cells, q, d, k): row a is the derivative of the polynomials along the edge from vertex 0 to a + 1."""
+    points, dim = barycentric.shape[-2], barycentric.shape[-1] - 1
+    slopes = lagrange.gradients(order_of(nodal.shape[1], dim), barycentric).swapaxes(-1, -2)
+    slopes = slopes.reshape(*barycentric.shape[:-2], points * dim, nodal.shape[1])
+    return _combine(slopes, nodal - nodal[:, :1]).reshape(len(nodal), points, dim, nodal.shape[2])
+
+
+def _combine(weights: Floats, nodal: Floats) -> Floats:
+    """``weights @ nodal``; as one large product where all cells have the same weights."""
+    return weights @ nodal if weights.ndim == 3 else np.tensordot(nodal, weights, (1, 1)).swapaxes(1, 2)
 
 
 def determinant(matrices: Floats) -> Floats:

@@ -32,7 +32,7 @@ class Solution:
     of them or (n, q, d + 1), and return (n, q) or (n, q, d).
     """
 
-    points: Floats  # (points, d) of the straight mesh
+    points: Floats  # (points, d) in the body
     cells: Ints  # (cells, d + 1); after red refinement, nodes hang
     degree: int
     values: Floats  # (cells, nodes) at lagrange.lattice(d, degree) / degree
@@ -42,6 +42,7 @@ class Solution:
     solved_in: Ints  # (cells,) uint64; bit k - 1: the local domain of iteration k <= 64 covered the cell
     geometry: str = "cartesian"
     shape: Floats | None = None  # (cells, nodes, d) where the Lagrange nodes of curved cells lie
+    straight: Floats | None = None  # (points, d) of the straight mesh that curved cells are mapped from
     diffusion: Diffusion | None = None
     flux_moments: Floats | None = None  # (cells, moments) of the conservative flux; see raviart_thomas.py
     flux_degree: int = 0
@@ -49,6 +50,10 @@ class Solution:
     @property
     def dim(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def straight_points(self) -> Floats:
+        return self.points if self.straight is None else self.straight
 
     @property
     def order(self) -> int:
@@ -77,18 +82,19 @@ class Solution:
         return shapes.interpolate(self.values[cells, :, None], barycentric)[..., 0]
 
     def gradient_in(self, cells: Ints, barycentric: Floats) -> Floats:
-        values = self.values[cells]
-        rises = (values - values[:, :1])[:, None, None] @ lagrange.gradients(self.degree, barycentric)
-        where = barycentric[..., :1, :] if self.shape is None else barycentric
-        return (rises * shapes.inverse(shapes.jacobians(self.shape_of(cells), where))).sum(axis=-1)
+        affine = barycentric[..., :1, :]  # one point serves where the derivative is constant
+        rises = shapes.jacobians(self.values[cells, :, None], affine if self.degree == 1 else barycentric)
+        slopes = shapes.jacobians(self.shape_of(cells), affine if self.shape is None else barycentric)
+        gradient = np.einsum("...ba,...a->...b", shapes.inverse(slopes), rises[..., 0])
+        return np.broadcast_to(gradient, (len(cells), barycentric.shape[-2], self.dim))
 
     def flux_in(self, cells: Ints, barycentric: Floats, gradient: Floats | None = None) -> Floats:
         """A stored result that does not know its A gives the conservative flux in its place."""
         if self.diffusion is None:
             return self._conservative_in(cells, barycentric)
         gradient = self.gradient_in(cells, barycentric) if gradient is None else gradient
-        u, corners = self.values_in(cells, barycentric), self.points.take(self.cells[cells], axis=0)
-        return -self.diffusion.times(gradient, u, corners, cells, barycentric)
+        corners = self.straight_points.take(self.cells[cells], axis=0)
+        return -self.diffusion.times(gradient, self.values_in(cells, barycentric), corners, cells, barycentric)
 
     @property
     def has_flux(self) -> bool:
@@ -108,7 +114,7 @@ class Solution:
             raise InputError("this result was stored without its flux; run its case again")
         fields = raviart_thomas.basis(self.flux_degree, barycentric)
         reference = np.einsum("...qam,...m->...qa", fields, self.flux_moments[cells])
-        corners = self.points[self.cells[cells]]
+        corners = self.straight_points[self.cells[cells]]
         return reference @ (corners[:, 1:] - corners[:, :1]) / self._volumes[cells, None, None]
 
     def _at(
@@ -139,8 +145,8 @@ class Solution:
     @cached_property
     def _volumes(self) -> Floats:
         """Of the straight cells."""
-        first = self.points.take(self.cells[:, 0], axis=0)
-        edges = self.points.take(self.cells[:, 1:], axis=0) - first[:, None]
+        first = self.straight_points.take(self.cells[:, 0], axis=0)
+        edges = self.straight_points.take(self.cells[:, 1:], axis=0) - first[:, None]
         return abs(shapes.determinant(edges)) / factorial(self.dim)
 
     @cached_property
@@ -187,13 +193,15 @@ def make_solution(
     """The iterate `values` on `mesh`, with what it needs of `problem`. The arrays are kept, not copied."""
     from ladg.dg.diffusion import Diffusion, sample
 
-    chart, shape = problem.chart, None
+    chart, points, shape = problem.chart, mesh.points, None
     if chart is not None and chart.order > 1:
         positions = sample(list(chart.position), mesh.points[mesh.cells], mesh.regions, chart.order)
         shape = np.ascontiguousarray(np.moveaxis(positions, 0, -1))
+        points = points.copy()
+        points[mesh.cells] = shape[:, : mesh.dim + 1]
     entries = problem.diffusion if chart is None else chart.diffusion
     return Solution(
-        points=mesh.points,
+        points=points,
         cells=mesh.cells,
         degree=degree,
         values=values,
@@ -203,6 +211,7 @@ def make_solution(
         solved_in=solved_in,
         geometry="cartesian" if chart is None else chart.geometry,
         shape=shape,
+        straight=None if shape is None else mesh.points,
         diffusion=Diffusion.on_cells(entries, mesh.points, mesh.cells, mesh.regions, degree + 1),
         flux_moments=flux_moments,
         flux_degree=flux_degree,

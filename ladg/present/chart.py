@@ -6,9 +6,14 @@ The page does without Matplotlib, whose import and layout alone take longer than
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
+import numpy as np
+
+from ladg.arrays import Floats
 from ladg.present.style import COLOURS
 
+Column = Sequence[float | None]
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -25,10 +30,10 @@ class Axis:
         scale = math.log if self.log else float
         return (scale(value) - scale(self.lower)) / (scale(self.upper) - scale(self.lower))
 
-    def ticks(self, most: int = 6) -> list[tuple[float, str]]:
-        """The share and the text of at most about `most` round values; fewer if the texts are long."""
+    def ticks(self, most: int = 6, across: bool = True) -> list[tuple[float, str]]:
+        """The share and the text of at most about `most` round values; fewer if long texts lie `across`."""
         ticks = self._decades(most) if self.log and self.upper > 8 * self.lower else self._even(most)
-        if most > 2 and sum(len(text) for _, text in ticks) > 7 * most:
+        if across and most > 2 and sum(len(text) for _, text in ticks) > 7 * most:
             ticks = ticks[::2]
         return [(self.share(value), text.replace("-", "\N{MINUS SIGN}")) for value, text in ticks]
 
@@ -54,9 +59,9 @@ class Axis:
 
 @dataclass(frozen=True)
 class Curve:
-    name: str
+    name: str  # empty for a further stretch of the curve before it
     colour: str
-    points: list[tuple[float, float, str]]  # the shares along both axes, and a tooltip
+    points: list[tuple[float, float, str]]  # the shares along both axes, and a tooltip if it has a marker
 
 
 @dataclass(frozen=True)
@@ -65,29 +70,80 @@ class Chart:
     x: Axis
     y: Axis
     curves: list[Curve]
+    bands: Sequence[Curve] = ()  # filled outlines
+
+
+def linear_axis(label: str, values: Floats, margin: float = 0.05) -> Axis:
+    lower, upper = float(np.nanmin(values)), float(np.nanmax(values))
+    size = max(abs(lower), abs(upper)) or 1.0
+    room = margin * (upper - lower) if upper - lower > 1e-11 * size else size / 10  # do not magnify rounding
+    return Axis(label, lower - room, upper + room)
+
+
+def _up(heights: Floats, log: bool) -> Axis:
+    return Axis("", heights.min() / 1.4, heights.max() * 1.4, log=True) if log else linear_axis("", heights)
+
+
+def _showable(values: Sequence[float | None] | Floats, log: bool) -> Floats:
+    """NaN for what an axis cannot hold."""
+    numbers = np.array(values, float)
+    return np.where(np.isfinite(numbers) & (numbers > (0 if log else -np.inf)), numbers, np.nan)
 
 
 def line_chart(
-    title: str, x_label: str, x: Sequence[int], series: Mapping[str, Sequence[float | None]], log_x: bool
+    title: str,
+    x_label: str,
+    x: Column,
+    series: Mapping[str, Column],
+    *,
+    bands: Mapping[str, tuple[Column, Column]] | None = None,
+    log_x: bool = False,
+    log_y: bool = True,
 ) -> Chart | None:
-    """Curves over a logarithmic y axis. Values that it cannot hold are left out; None if all are."""
-    kept = {
-        name: [(a, b) for a, b in zip(x, values, strict=True) if b is not None and 0 < b < math.inf]
-        for name, values in series.items()
-    }
-    if not (heights := [b for points in kept.values() for _, b in points]):
+    """Curves with markers over whole numbers `x`, and bands between a lower and an upper curve.
+
+    Values that the y axis cannot hold are left out; None if all are.
+    """
+    at = np.array(x, float)
+    lines = {name: _showable(values, log_y) for name, values in series.items()}
+    lines = {name: values for name, values in lines.items() if not np.isnan(values).all()}
+    ends = {name: [_showable(end, log_y) for end in pair] for name, pair in (bands or {}).items()}
+    if not lines:
         return None
+    heights = np.concatenate([*lines.values(), *(end for pair in ends.values() for end in pair)])
+    up = _up(heights[~np.isnan(heights)], log_y)
     if log_x:
-        across = Axis(x_label, min(x) / 1.15, max(x) * 1.15, log=True, whole=True)
+        across = Axis(x_label, at.min() / 1.15, at.max() * 1.15, log=True, whole=True)
     else:
-        across = Axis(x_label, min(x) - 0.5, max(x) + 0.5, whole=True)
-    up = Axis("", min(heights) / 1.4, max(heights) * 1.4, log=True)
-    curves = [
-        Curve(
-            name,
-            COLOURS[index % len(COLOURS)],
-            [(across.share(a), up.share(b), f"{name} {b:.4g}, {x_label} {a}") for a, b in points],
-        )
-        for index, (name, points) in enumerate(item for item in kept.items() if item[1])
-    ]
+        across = Axis(x_label, at.min() - 0.5, at.max() + 0.5, whole=True)
+
+    def marked(name: str, values: Floats) -> list[tuple[float, float, str]]:
+        digits = 4 if log_y else 12
+        points = ((a, b) for a, b in zip(at, values, strict=True) if not np.isnan(b))
+        return [(across.share(a), up.share(b), f"{name} {b:.{digits}g}, {x_label} {a:.0f}") for a, b in points]
+
+    def outline(lower: Floats, upper: Floats) -> list[tuple[float, float, str]]:
+        floor = np.where(np.isnan(lower) & ~np.isnan(upper), up.lower, lower)  # a lower end of 0
+        return marked("", upper) + marked("", floor)[::-1]
+
+    curves = [Curve(name, colour, marked(name, lines[name])) for name, colour in zip(lines, cycle(COLOURS))]
+    filled = [Curve(name, colour, outline(*ends[name])) for name, colour in zip(ends, cycle(COLOURS))]
+    return Chart(title, across, up, curves, [band for band in filled if band.points])
+
+
+def graph(
+    title: str, x_label: str, series: Mapping[str, tuple[Floats, Floats]], *, log_y: bool = False
+) -> Chart | None:
+    """Curves (x, y) without markers, broken where y is NaN. None if there is nothing to show."""
+    series = {name: (x, _showable(y, log_y)) for name, (x, y) in series.items()}
+    places, heights = np.concatenate(list(series.values()), axis=1)
+    if np.isnan(heights).all():
+        return None
+    across, up = linear_axis(x_label, places, margin=0), _up(heights[~np.isnan(heights)], log_y)
+    curves = []
+    for (name, (x, y)), colour in zip(series.items(), cycle(COLOURS)):
+        stretches = np.ma.clump_unmasked(np.ma.masked_invalid(y))
+        for part in stretches:
+            points = [(across.share(a), up.share(b), "") for a, b in zip(x[part], y[part], strict=True)]
+            curves.append(Curve(name if len(series) > 1 and part is stretches[0] else "", colour, points))
     return Chart(title, across, up, curves)

@@ -18,7 +18,8 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from ladg.arrays import Floats
-from ladg.present.raster import Raster, View, sample, whole_views
+from ladg.present import lines
+from ladg.present.raster import Raster, View, axis_label, sample, whole_views
 from ladg.present.style import INK, PALE, ramp
 
 if TYPE_CHECKING:
@@ -50,8 +51,8 @@ class _Picture(AxesImage):
         stretch = self.view.aspect * (right - left) / (top - bottom)
         ax.set(xlim=(left, right), ylim=(bottom, top), aspect=stretch)
         ax.grid(False)
-        if self.view.plane:
-            ax.set(xlabel="xyz"[self.view.axes[0]], ylabel="xyz"[self.view.axes[1]], title=self.view.plane)
+        if self.view.plane or solution.geometry != "cartesian":
+            ax.set(xlabel=self.view.labels[0], ylabel=self.view.labels[1], title=self.view.plane)
 
     def get_extent(self) -> tuple[float, float, float, float]:
         return self.window
@@ -63,6 +64,12 @@ class _Picture(AxesImage):
         raster = sample(self.solution, replace(self.view, window=self.window), columns, rows)
         self.set_data(self.shade(raster, renderer.points_to_pixels(magnification)))
         return super().make_image(renderer, magnification, unsampled)
+
+
+def draw_line(ax: Axes, solution: Solution) -> None:
+    """The graph of a solution in 1D. The other functions need 2D or 3D."""
+    ax.plot(*lines.field(solution, "u"))
+    ax.set(xlabel=axis_label(solution, 0), ylabel="u")
 
 
 def draw_solution(ax: Axes, solution: Solution, *, normal: int = 2, level: float | None = None) -> AxesImage:

@@ -112,7 +112,7 @@ def _map(title: str, view: View, share: Floats, palette: Ints, scale: Axis | Non
     """`share` (rows, columns) picks from `palette`: 0 its first colour, 1 its last, NaN none."""
     entries = np.where(np.isnan(share), _OUTSIDE, np.clip(share * _OUTSIDE, 0, _OUTSIDE - 1))
     left, right, bottom, top = view.window
-    x, y = Axis("xyz"[view.axes[0]], left, right), Axis("xyz"[view.axes[1]], bottom, top)
+    x, y = Axis(view.labels[0], left, right), Axis(view.labels[1], bottom, top)
     bar = _png(np.arange(_OUTSIDE)[None], palette) if scale else ""
     title = f"{title}, {view.plane}" if view.plane else title
     return Map(title, _png(entries[::-1], palette), view.aspect, x, y, scale, bar)

@@ -2,24 +2,20 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ladg.present import maps, words
-from ladg.present.chart import Chart, line_chart
-from ladg.results import Result
+from ladg.present import charts, maps
+from ladg.present.words import history_table, local_iterations
+from ladg.results import Result, words
 
-_PARTS = {
-    "eta_nc": "nonconformity",
-    "eta_r": "residual",
-    "eta_df": "diffusive flux",
-    "eta_c1": "convection 1",
-    "eta_c2": "convection 2",
-    "eta_u": "upwinding",
-    "eta_interface": "interface",
-    "eta_algebraic": "linear solver",
-    "eta_quadrature": "quadrature",
-    "eta_boundary": "boundary data",
+_QUANTITIES = {
+    "flux": "flux out through",
+    "total_flux": "total flux out through",
+    "mean": "mean over",
+    "integral": "integral over",
+    "point": "u at",
 }
 
 
@@ -31,42 +27,66 @@ def render_page(result: Result) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    solution, local = result.solution, words.local_iterations(result)
+    solution, local = result.solution, local_iterations(result)
+    pictures: dict[str, Any]
+    if solution.dim == 1:
+        pictures = {"graphs": charts.on_the_line(solution), "domains": charts.domains_on_the_line(solution, local)}
+    else:
+        pictures = {
+            "maps": maps.overview(solution),
+            "finest": maps.finest_cells(solution),
+            "domains": maps.local_domains(solution, local),
+        }
     return environment.get_template("run.html").render(
         result=result,
         summary=result.summary,
         words=words,
-        columns=words.NORMS[words.stopping_rules(result)["norm"]],
-        dim=solution.points.shape[1],
-        maps=maps.overview(solution),
-        finest=maps.finest_cells(solution),
+        dim=solution.dim,
+        quantities=_quantities(result),
+        facts=_facts(result),
+        intervals=charts.answers(result),
+        profiles=charts.along_lines(result),
+        balance=result.summary.get("balance"),
         local=local,
-        domains=maps.local_domains(solution, local),
-        charts=_charts(result),
+        convergence=charts.convergence(result),
+        table=history_table(result),
         case=_listing(result.summary["case"]),
+        **pictures,
     )
+
+
+def _quantities(result: Result) -> dict[str, str]:
+    """What each output is, from its entry in the case."""
+
+    def shown(value: Any) -> str:
+        return f"({', '.join(map(shown, value))})" if isinstance(value, list) else f"{value}".removesuffix(".0")
+
+    entries = result.summary["case"].get("outputs") or {}
+    texts = {}
+    for name in result.outputs:
+        keys = sorted(entries.get(name, {}).items(), key=lambda item: item[0] not in _QUANTITIES)
+        parts = (f"{_QUANTITIES.get(key, key)} {shown(value)}" for key, value in keys if value is not None)
+        texts[name] = ", ".join(parts)
+    return texts
+
+
+def _facts(result: Result) -> dict[str, str]:
+    solution = result.solution
+    size = {"cartesian": solution.dim, "axisymmetric": solution.dim + 1, "spherical": 3}[solution.geometry]
+    cells = words.CELLS[solution.dim] + (f", curved of order {solution.order}" if solution.order > 1 else "")
+    facts = {
+        cells: f"{len(solution.cells):,}",
+        "degree": str(solution.degree),
+        "unknowns": f"{solution.values.size:,}",
+        ("length", "area", "volume")[size - 1]: f"{solution.measure:.6g}",
+        "integral of u": f"{solution.integral:.6g}",
+        "u at the nodes": f"{solution.values.min():.4g} to {solution.values.max():.4g}",
+    }
+    if (norm := result.summary.get("norm")) is not None:
+        facts["energy norm of u"] = f"{norm:.4g}"
+    return facts | {"seconds": f"{sum(row['seconds_total'] for row in result.rows):.2f}"}
 
 
 def _listing(case: dict[str, object]) -> str:
     """A line for each key, which YAML reads back."""
     return "\n".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in case.items())
-
-
-def _charts(result: Result) -> list[Chart]:
-    def column(name: str) -> list:
-        return [row.get(name) for row in result.rows]
-
-    def visible(name: str) -> list[float | None]:  # terms at rounding level would flatten the others
-        return [row[name] if (row.get(name) or 0) > 1e-3 * row["eta"] else None for row in result.rows]
-
-    parts = {label: visible(name) for name, label in _PARTS.items()}
-    if result.rows[-1]["eta_interface"] is None:  # the paper's bound has two other terms in its place
-        parts |= {"convective jump": visible("eta_gamma1"), "diffusive jump": visible("eta_gamma2")}
-    sizes = {"in the mesh": column("cells"), "solved": column("local_cells")}
-    norm, iterations = words.stopping_rules(result)["norm"], column("iteration")
-    charts = [
-        line_chart(f"Error in the {norm} norm", "cells", column("cells"), words.error_curves(result), True),
-        line_chart(f"Largest terms of the {words.bound_name(result)}", "iteration", iterations, parts, False),
-        line_chart("Cells", "iteration", iterations, sizes, False),
-    ]
-    return [chart for chart in charts if chart]

@@ -1,4 +1,4 @@
-"""Result folders: history, summary, VTU file and checkpoint."""
+"""Result folders: history, summary, VTU file, profiles and checkpoint."""
 
 from ladg.results.result import Result, load
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from ladg.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 CHECKPOINT = "checkpoint.npz"
 HISTORY = "history.csv"
 SUMMARY = "summary.json"

@@ -13,7 +13,9 @@ import numpy as np
 
 from ladg.arrays import Floats
 from ladg.errors import InputError
+from ladg.results import profiles, words
 from ladg.results.checkpoint import check_format, read_checkpoint
+from ladg.results.digits import answer_text
 from ladg.results.files import CHECKPOINT, SUMMARY
 
 if TYPE_CHECKING:
@@ -23,9 +25,32 @@ if TYPE_CHECKING:
     from ladg.dg.solution import Solution
 
 
+@dataclass(frozen=True)
+class OutputValue:
+    """The answer for one output. As text it is the interval, rounded outward."""
+
+    value: float
+    lower: float | None  # both are None where there is no interval
+    upper: float | None
+    guaranteed: bool  # the interval is proven to hold the exact value
+    caveats: list[str]  # why it is not
+
+    def __str__(self) -> str:
+        return answer_text(self.value, self.lower, self.upper)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A solution with its error bound and the history that led to it. Call it to evaluate it."""
+    """A solution with its answers, its error bound and the history that led to it. Call it to evaluate it.
+
+    `solve`, `iterate` and `load` give results.
+
+    Examples:
+        >>> case = ladg.make_case(mesh={"box": [[0], [1]]}, source=2, method={"degree": 2})
+        >>> result = ladg.solve(case)
+        >>> print(result([0.25]).round(6), result.flux([0.25]).round(6))
+        0.1875 [-0.5]
+    """
 
     summary: dict[str, Any]  # as in summary.json
     rows: list[dict[str, Any]]  # as in history.csv
@@ -37,6 +62,19 @@ class Result:
         import pandas
 
         return pandas.DataFrame([{k: np.nan if v is None else v for k, v in r.items()} for r in self.rows])
+
+    @cached_property
+    def outputs(self) -> dict[str, OutputValue]:
+        """The answers, by the names under the case's key `outputs`. Lines are in `profiles`."""
+        return {name: OutputValue(**entry) for name, entry in self.summary.get("outputs", {}).items()}
+
+    @cached_property
+    def profiles(self) -> dict[str, pandas.DataFrame]:
+        """For each output that is a line, the columns of its CSV file."""
+        import pandas
+
+        lines = self.summary.get("profiles", {})
+        return {name: pandas.DataFrame(profiles.columns(self.solution, line)) for name, line in lines.items()}
 
     @property
     def eta(self) -> float:
@@ -60,17 +98,39 @@ class Result:
         """The solution (...) at `points` (..., d); NaN outside the domain."""
         return self.solution(points)
 
+    def gradient(self, points: ArrayLike) -> Floats:
+        """The gradient (..., d) of the solution at `points` (..., d); NaN outside the domain."""
+        return self.solution.gradient(points)
+
+    def flux(self, points: ArrayLike) -> Floats:
+        """The flux -A grad u (..., d) at `points` (..., d); NaN outside the domain."""
+        return self.solution.flux(points)
+
+    def _repr_html_(self) -> str:
+        return words.notebook_html(self)
+
     def __repr__(self) -> str:
-        return (
+        state = (
             f"Result(status={self.status!r}, iterations={len(self.rows)}, "
             f"cells={len(self.solution.cells)}, eta={self.eta:.3g}, guaranteed={self.guaranteed})"
         )
+        return "\n".join([state, *words.answer_lines(self)])
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Read the last finished iteration from a result folder, also while a run is writing to it."""
+    """Read the last finished iteration from a result folder, also while a run is writing to it.
+
+    Args:
+        folder: One that ``ladg run``, `solve` or `save` wrote, in this or an earlier version.
+
+    Raises:
+        InputError: If it has no checkpoint, a damaged one, or one from a newer ladg.
+
+    Examples:
+        >>> print(ladg.load("plate-results").outputs["heat"])  # doctest: +SKIP
+    """
     folder = Path(folder)
-    written = _read_summary(folder / SUMMARY)
+    written = read_summary(folder / SUMMARY)
     if not (folder / CHECKPOINT).is_file():
         raise InputError(f"{folder}: no results to read here: there is no {CHECKPOINT}")
     summary, rows, solution = read_checkpoint(folder / CHECKPOINT)
@@ -82,7 +142,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return Result(summary, rows, solution)
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or is not a summary."""
     try:
         summary = json.loads(path.read_bytes())
         found = int(summary["format"])

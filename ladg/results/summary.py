@@ -15,8 +15,10 @@ import numpy as np
 from ladg import __version__
 from ladg.adapt.run import Run
 from ladg.dg.solution import Solution
+from ladg.mesh.mesh import Mesh
 from ladg.problem.case import Case
 from ladg.results.files import FORMAT
+from ladg.results.profiles import file_names
 
 
 @cache
@@ -37,8 +39,10 @@ def strict(item: Any) -> Any:
 
 
 def plain_rows(run: Run) -> list[dict[str, Any]]:
-    """The history with Python's numbers in place of NumPy's."""
-    return [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in run.history]
+    """The history with Python's numbers. Rows from an earlier version get the columns that they lack."""
+    columns = dict.fromkeys(name for row in reversed(run.history) for name in row)
+    rows = (columns | row for row in run.history)
+    return [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in rows]
 
 
 def summarise(case: Case, run: Run, solution: Solution, fingerprint: str | None) -> dict[str, Any]:
@@ -47,19 +51,58 @@ def summarise(case: Case, run: Run, solution: Solution, fingerprint: str | None)
         "format": FORMAT,
         "fingerprint": fingerprint,
         "title": case.title,
+        "outputs": {name: _answer(answer) for name, answer in getattr(run, "answers", {}).items()},
         "status": run.status,
-        "message": None,
+        "message": getattr(run, "message", "") or None,
         "guaranteed": run.guaranteed,
         "caveats": list(run.caveats),
-        "notices": case.problem.mesh.notices,
+        "notices": list(dict.fromkeys([*case.problem.mesh.notices, *getattr(run, "notices", ())])),
         "iterations": len(run.history),
-        **{name: last[name] for name in ("cells", "eta", "eta_aug")},
+        "degree": solution.degree,
+        **{name: last.get(name) for name in ("cells", "eta", "eta_aug", "eta_lower")},
+        "norm": getattr(run, "norm", None),
+        "geometry": solution.geometry,
         "measure": solution.measure,
         "integral": solution.integral,
+        "balance": _balance(case.problem.mesh, run) if hasattr(run, "balance") else None,
+        "profiles": profile_lines(case),
         "case": case.resolved,
         "versions": _versions(),
     }
     return dict(strict(summary))
+
+
+def _answer(answer: Any) -> dict[str, Any]:
+    return {name: getattr(answer, name) for name in ("value", "lower", "upper", "guaranteed", "caveats")}
+
+
+def _balance(mesh: Mesh, run: Run) -> dict[str, Any]:
+    """What leaves through each boundary group, and what the domain produces."""
+    balance = run.balance()
+    groups = {
+        str(group.tag) if group.name is None else group.name: list(group.labels)
+        for group in mesh.boundary_groups
+        if group.labels
+    }
+    memberships = np.zeros(len(balance.leaving), int)
+    for labels in groups.values():
+        memberships[labels] += 1
+    return {
+        "groups": {name: balance.leaving[labels].sum() for name, labels in groups.items()},
+        "ungrouped": None if memberships.all() else balance.leaving[memberships == 0].sum(),
+        "overlap": (memberships > 1).any(),
+        "leaving": balance.leaving.sum(),
+        "produced": balance.produced,
+    }
+
+
+def profile_lines(case: Case) -> dict[str, dict[str, Any]]:
+    lines = {o.name: o.points for o in case.problem.outputs if o.kind == "line" and o.points is not None}
+    files = file_names(lines)
+    return {
+        name: {"file": files[name], "start": points[0], "end": points[-1], "samples": len(points)}
+        for name, points in lines.items()
+    }
 
 
 def summary_text(summary: Mapping[str, Any]) -> str:

@@ -50,7 +50,7 @@ def test_a_run_prints_plain_lines_and_makes_its_page_without_matplotlib():
     assert not modules & {"matplotlib", "pandas", "rich", "meshio"}
     assert (out / "report.html").is_file()
     summary = json.loads((out / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert (summary["format"], summary["status"], summary["caveats"]) == (1, "completed", [])
+    assert (summary["format"], summary["status"], summary["caveats"]) == (2, "completed", [])
     assert summary["measure"] == pytest.approx(1)
     assert [float(row["eta"]) for row in rows] == list(ladg.load(out).history["eta"])  # to the last bit
 

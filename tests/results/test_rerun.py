@@ -156,7 +156,7 @@ def test_a_damaged_checkpoint_is_named_and_left_alone(run, capsys, damage):
 def test_a_newer_format_is_refused(run, capsys):
     OUT.mkdir()
     with zipfile.ZipFile(OUT / "checkpoint.npz", "w") as archive:
-        archive.writestr("ladg.json", json.dumps({"format": 2}))
+        archive.writestr("ladg.json", json.dumps({"format": 3}))
     assert run() == 2
     assert "newer ladg" in capsys.readouterr().err
 

@@ -35,7 +35,7 @@ def assert_ends_as_unbroken(unbroken, out):
     case, expected = unbroken
     kept = (out / "history.csv").read_text() if (out / "history.csv").exists() else ""
     if (out / "summary.json").exists():
-        assert json.loads((out / "summary.json").read_text())["format"] == 1
+        assert json.loads((out / "summary.json").read_text())["format"] == 2
     assert run(case, out) == 0
     assert (out / "history.csv").read_text().startswith(kept)  # with their seconds: not solved again
     assert untimed_history(out) == untimed_history(expected)

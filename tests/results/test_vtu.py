@@ -9,7 +9,7 @@ from ladg.results import vtu
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 2), (2, 6), (3, 1), (3, 2), (3, 4)])
 def test_meshio_reads_back_positive_cells_with_their_own_points(tmp_path, monkeypatch, dim, degree):
-    monkeypatch.setattr(vtu, "_BLOCK", 5)
+    monkeypatch.setattr(vtu, "_BLOCK", 20)
     solution = polynomial_solution(dim, degree)
     vtu.write_vtu(tmp_path / "u.vtu", solution)
     read = meshio.read(tmp_path / "u.vtu")

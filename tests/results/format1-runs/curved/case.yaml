@@ -1,0 +1,4 @@
+mesh: {file: ring.msh}
+diffusion: {inner: 1, outer: 4}
+source: 1
+stop: {iterations: 2}
