@@ -1,4 +1,4 @@
-"""A case's way through the loop into results: the code behind ``ladg run``, `solve` and the workflow's rules."""
+"""From a case to its results: the code behind ``ladg run``, `solve` and the rules of the workflow."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,7 +32,9 @@ class Job:
     @classmethod
     def start(cls, case: Case, reference: Solution | None) -> "Job":
         with _naming(case):
-            return cls(case, Run(case.problem, case.method, case.stop, reference), fingerprint(case, reference))
+            return cls(
+                case, Run(case.problem, case.method, case.stop, reference), fingerprint(case, reference)
+            )
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         with _naming(self.case):
@@ -41,7 +43,9 @@ class Job:
     def result(self) -> Result:
         """A copy of the last iterate."""
         solution = self.run.solution()
-        return Result(summarise(self.case, self.run, solution, self.fingerprint), plain_rows(self.run), solution)
+        return Result(
+            summarise(self.case, self.run, solution, self.fingerprint), plain_rows(self.run), solution
+        )
 
     def complete(self, progress: Progress | None) -> Result:
         for row in self:
@@ -126,7 +130,10 @@ def _advance(job: Job, folder: Folder, progress: Progress | None) -> Result:
 
 
 def _extract(job: Job, folder: Folder, keep: Extract, progress: Progress | None) -> Result:
-    if job.fingerprint is not None and read_summary(folder.path / SUMMARY).get("fingerprint") == job.fingerprint:
+    if (
+        job.fingerprint is not None
+        and read_summary(folder.path / SUMMARY).get("fingerprint") == job.fingerprint
+    ):
         folder.discard = True
     folder.require_empty()
     result = job.complete(progress)

@@ -64,4 +64,6 @@ def ring_solution(order=4):
         return (1 + points[..., :1]) * np.concatenate([np.cos(angle), np.sin(angle)], axis=-1)
 
     shape = bent(lattice(2, order) / order @ square.points[square.cells])
-    return replace(square, points=bent(square.points), shape=shape, values=polynomial(shape, 1))
+    return replace(
+        square, points=bent(square.points), shape=shape, straight=square.points, values=polynomial(shape, 1)
+    )

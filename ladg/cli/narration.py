@@ -59,7 +59,9 @@ class Narrator:
         if answers := words.answer_lines(result):
             say("\n".join(["", *answers, ""]))
         say(words.ending(result))
-        if len(result.rows) > stop.iterations or (len(result.rows) > 1 and result.rows[-1]["cells"] > stop.cells):
+        if len(result.rows) > stop.iterations or (
+            len(result.rows) > 1 and result.rows[-1]["cells"] > stop.cells
+        ):
             say("That is past the limit of the case: what an earlier run computed is kept.")
         if result.status == "iteration_limit" and len(result.rows) < stop.iterations:
             say("method.subdomains has no more entries.")
@@ -120,5 +122,7 @@ def _row_line(row: dict[str, Any], case: Case) -> str:
     ]
     names = [*case.stop.outputs, *(output.name for output in case.problem.outputs if output.kind != "line")]
     for name in names[:1]:
-        parts.append(f"{name} {answer_text(*(row[f'output.{name}{end}'] for end in ('', '.lower', '.upper')))}")
+        parts.append(
+            f"{name} {answer_text(*(row[f'output.{name}{end}'] for end in ('', '.lower', '.upper')))}"
+        )
     return "  ".join(parts)

@@ -94,7 +94,9 @@ class Solution:
             return self._conservative_in(cells, barycentric)
         gradient = self.gradient_in(cells, barycentric) if gradient is None else gradient
         corners = self.straight_points.take(self.cells[cells], axis=0)
-        return -self.diffusion.times(gradient, self.values_in(cells, barycentric), corners, cells, barycentric)
+        return -self.diffusion.times(
+            gradient, self.values_in(cells, barycentric), corners, cells, barycentric
+        )
 
     @property
     def has_flux(self) -> bool:

@@ -120,7 +120,9 @@ def line_chart(
     def marked(name: str, values: Floats) -> list[tuple[float, float, str]]:
         digits = 4 if log_y else 12
         points = ((a, b) for a, b in zip(at, values, strict=True) if not np.isnan(b))
-        return [(across.share(a), up.share(b), f"{name} {b:.{digits}g}, {x_label} {a:.0f}") for a, b in points]
+        return [
+            (across.share(a), up.share(b), f"{name} {b:.{digits}g}, {x_label} {a:.0f}") for a, b in points
+        ]
 
     def outline(lower: Floats, upper: Floats) -> list[tuple[float, float, str]]:
         floor = np.where(np.isnan(lower) & ~np.isnan(upper), up.lower, lower)  # a lower end of 0

@@ -36,7 +36,9 @@ def answers(result: Result) -> list[Chart]:
         value, lower, upper = words.output_columns(result, name)
         band = {"interval": (lower, upper)}
         charts.append(line_chart(name, "iteration", iterations, {"value": value}, bands=band, log_y=False))
-        widths[name] = [None if None in ends else (ends[1] - ends[0]) / 2 for ends in zip(lower, upper, strict=True)]
+        widths[name] = [
+            None if None in ends else (ends[1] - ends[0]) / 2 for ends in zip(lower, upper, strict=True)
+        ]
     return _drawn(*charts, line_chart("Half the width of each interval", "iteration", iterations, widths))
 
 
@@ -46,7 +48,11 @@ def along_lines(result: Result) -> list[Chart]:
         table = profiles.columns(result.solution, line)
         start, end = (", ".join(f"{x:.4g}" for x in line[key]) for key in ("start", "end"))
         label = f"distance from ({start}) towards ({end})"
-        curves = {key: lines.thinned(table["distance"], table[key]) for key in table if key.startswith(("u", "flux"))}
+        curves = {
+            key: lines.thinned(table["distance"], table[key])
+            for key in table
+            if key.startswith(("u", "flux"))
+        }
         charts += [graph(f"{name}: u", label, {"u": curves.pop("u")}), graph(f"{name}: flux", label, curves)]
     return _drawn(*charts)
 

@@ -30,7 +30,10 @@ def render_page(result: Result) -> str:
     solution, local = result.solution, local_iterations(result)
     pictures: dict[str, Any]
     if solution.dim == 1:
-        pictures = {"graphs": charts.on_the_line(solution), "domains": charts.domains_on_the_line(solution, local)}
+        pictures = {
+            "graphs": charts.on_the_line(solution),
+            "domains": charts.domains_on_the_line(solution, local),
+        }
     else:
         pictures = {
             "maps": maps.overview(solution),
@@ -59,7 +62,9 @@ def _quantities(result: Result) -> dict[str, str]:
     """What each output is, from its entry in the case."""
 
     def shown(value: Any) -> str:
-        return f"({', '.join(map(shown, value))})" if isinstance(value, list) else f"{value}".removesuffix(".0")
+        return (
+            f"({', '.join(map(shown, value))})" if isinstance(value, list) else f"{value}".removesuffix(".0")
+        )
 
     entries = result.summary["case"].get("outputs") or {}
     texts = {}

@@ -77,7 +77,9 @@ def _convergence(ax: Axes, result: Result) -> None:
     for name, curve in words.error_curves(result).items():
         ax.loglog(cells, np.array(curve, float), marker="o", label=name)
     if ends := words.bracket(result):
-        ax.fill_between(cells, *np.array(ends, float), alpha=0.25, label=f"down to the lower {bound_name(result)}")
+        ax.fill_between(
+            cells, *np.array(ends, float), alpha=0.25, label=f"down to the lower {bound_name(result)}"
+        )
     ax.set(xlabel="cells", ylabel=f"{stopping_rules(result)['norm']} norm")
     ax.legend()
 

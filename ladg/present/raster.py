@@ -88,7 +88,9 @@ def whole_views(solution: Solution, among: Ints | None = None) -> list[View]:
     ranges = [(float(column.min()), float(column.max())) for column in extreme.T]
 
     def view(a: int, b: int, level: float | None) -> View:
-        return View((a, b), (*ranges[a], *ranges[b]), level, (axis_label(solution, a), axis_label(solution, b)))
+        return View(
+            (a, b), (*ranges[a], *ranges[b]), level, (axis_label(solution, a), axis_label(solution, b))
+        )
 
     if points.shape[1] == 2:
         return [view(0, 1, None)]
@@ -151,7 +153,11 @@ def sample(solution: Solution, view: View, columns: int, rows: int) -> Raster:
     )
     if solution.shape is None:
         vertices = np.ascontiguousarray(solution.cells, np.int32)
-        _paint(_Pieces(in_pixels(solution.points), vertices, np.arange(len(vertices)), _cut(dim, 1)), cells, raster)
+        _paint(
+            _Pieces(in_pixels(solution.points), vertices, np.arange(len(vertices)), _cut(dim, 1)),
+            cells,
+            raster,
+        )
         return raster
     for pieces in _curved_pieces(in_pixels(solution.shape), dim, size):
         _paint(pieces, cells, raster)
@@ -194,8 +200,12 @@ def _curved_pieces(shape: Floats, dim: int, size: tuple[int, int]) -> Iterator[_
     for level in np.unique(halvings[shows]):
         patterns, cells = _cut(dim, 2 ** int(level)), np.flatnonzero(shows & (halvings == level))
         for parents in np.array_split(cells, 1 + len(cells) * len(patterns) // _PIECES):
-            pixels = np.ascontiguousarray(interpolate(shape[parents], patterns.reshape(-1, dim + 1))).reshape(-1, 3)
-            yield _Pieces(pixels, np.arange(len(pixels), dtype=np.int32).reshape(-1, dim + 1), parents, patterns)
+            pixels = np.ascontiguousarray(interpolate(shape[parents], patterns.reshape(-1, dim + 1))).reshape(
+                -1, 3
+            )
+            yield _Pieces(
+                pixels, np.arange(len(pixels), dtype=np.int32).reshape(-1, dim + 1), parents, patterns
+            )
 
 
 def _close_cracks(raster: Raster) -> None:

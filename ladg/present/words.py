@@ -27,7 +27,9 @@ def error_curves(result: Result) -> dict[str, Column]:
 def bracket(result: Result) -> tuple[Column, Column] | None:
     """The lower and the upper bound of each iteration, if the run has lower ones in the norm shown."""
     lower = column(result, "eta_lower")
-    return (lower, column(result, "eta")) if any(lower) and stopping_rules(result)["norm"] == "energy" else None
+    return (
+        (lower, column(result, "eta")) if any(lower) and stopping_rules(result)["norm"] == "energy" else None
+    )
 
 
 def output_columns(result: Result, name: str) -> tuple[Column, Column, Column]:
@@ -53,7 +55,8 @@ def history_table(result: Result) -> dict[str, list[str]]:
     if bounds := bracket(result):
         table[f"lower {bound_name(result)}"] = [downward(lower or 0.0) for lower in bounds[0]]
     table[bound_name(result)] = [
-        "(not guaranteed) " * (result.guaranteed and not row["guaranteed"]) + upward(row[bound]) for row in rows
+        "(not guaranteed) " * (result.guaranteed and not row["guaranteed"]) + upward(row[bound])
+        for row in rows
     ]
     if rows[-1][error] is not None:
         table[error_name(result)] = ["" if row[error] is None else f"{row[error]:.2e}" for row in rows]

@@ -51,7 +51,11 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]], S
     with _opened(path) as (archive, header):
         solution = _solution(archive)
         if header["format"] == 1:
-            state = {name: _array(archive, f"state/{name}") for name in _names(archive, "state/") if name in format1.STATE_ARRAYS}
+            state = {
+                name: _array(archive, f"state/{name}")
+                for name in _names(archive, "state/")
+                if name in format1.STATE_ARRAYS
+            }
             solution = format1.completed(solution, header["summary"]["case"], state)
         return header["summary"], header["history"], solution
 
@@ -91,7 +95,11 @@ def _solution(archive: zipfile.ZipFile) -> Solution:
 def _twin(array: np.ndarray, stored: Mapping[str, np.ndarray]) -> str | None:
     """The name of a stored array with the same type, shape and bytes."""
     for name, other in stored.items():
-        if (other.dtype, other.shape) == (array.dtype, array.shape) and array.ndim and array.dtype.kind in "iuf":
+        if (
+            (other.dtype, other.shape) == (array.dtype, array.shape)
+            and array.ndim
+            and array.dtype.kind in "iuf"
+        ):
             bits = f"u{array.itemsize}"
             if np.array_equal(array.view(bits), other.view(bits)):
                 return name

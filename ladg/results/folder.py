@@ -59,7 +59,9 @@ class Folder:
 
     def holds_another(self, comparable: bool) -> InputError:
         if not comparable:
-            return InputError(f"{self.path}: holds results, and a case with callables cannot resume; {_START_OVER}")
+            return InputError(
+                f"{self.path}: holds results, and a case with callables cannot resume; {_START_OVER}"
+            )
         return InputError(f"{self.path}: holds the results of a different case or mesh; {_START_OVER}")
 
     def state(self) -> dict[str, Floats]:
@@ -76,7 +78,10 @@ class Folder:
 
     def is_complete(self, result: Result) -> bool:
         """Whether `finish` has written all the files of `result`, and they are still there."""
-        names = [*(name for name in _SIGNATURES if self.page or name != REPORT), *_profile_files(result.summary)]
+        names = [
+            *(name for name in _SIGNATURES if self.page or name != REPORT),
+            *_profile_files(result.summary),
+        ]
         return (
             all(map(self._is_ours, names))
             and (self.path / SUMMARY).read_bytes() == summary_text(result.summary).encode()
@@ -135,7 +140,9 @@ class Folder:
             return False
         with (self.path / name).open("rb") as stream:
             start = stream.read(256)
-        return _SIGNATURES[name] in start if name in _SIGNATURES else profiles.SIGNATURE.match(start) is not None
+        return (
+            _SIGNATURES[name] in start if name in _SIGNATURES else profiles.SIGNATURE.match(start) is not None
+        )
 
     def _claim(self, name: str) -> Path:
         """The path of a result file. Something else of that name is moved aside, never destroyed."""

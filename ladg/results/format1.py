@@ -20,7 +20,15 @@ _LEAST_DIFFUSION = 2  # the column of state/constants
 _DATA = ("diffusion", "velocity", "reaction", "source", "exact")
 _METHOD = (
     *("scheme", "degree", "flux_degree", "refinement", "marking_fraction", "subdomains", "preset", "penalty"),
-    *("refined_layers", "unrefined_layers", "bound", "quadrature", "conventions", "solver", "solver_tolerance"),
+    *(
+        "refined_layers",
+        "unrefined_layers",
+        "bound",
+        "quadrature",
+        "conventions",
+        "solver",
+        "solver_tolerance",
+    ),
 )
 
 

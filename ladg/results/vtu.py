@@ -116,7 +116,9 @@ def write_vtu(path: Path, solution: Solution) -> None:
     with atomic(path) as stream:
         stream.write(opening.encode())
         for section, names in _SECTIONS.items():
-            stream.write(b'<PointData Scalars="u">\n' if section == "PointData" else f"<{section}>\n".encode())
+            stream.write(
+                b'<PointData Scalars="u">\n' if section == "PointData" else f"<{section}>\n".encode()
+            )
             for name in (name for name in names if name in blocks[0]):
                 _write_array(stream, name, [block.pop(name) for block in blocks])
             stream.write(f"</{section}>\n".encode())

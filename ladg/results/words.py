@@ -68,7 +68,9 @@ def ending(result: Result) -> str:
     """Why the run stopped."""
     goals = tolerances(stopping_rules(result))
     done = f"after {counted(len(result.rows), 'iteration')}, on {counted(len(result.solution.cells), 'cell')}"
-    subject = f"The tolerance {goals[0]} is" if len(goals) == 1 else f"The tolerances {' and '.join(goals)} are"
+    subject = (
+        f"The tolerance {goals[0]} is" if len(goals) == 1 else f"The tolerances {' and '.join(goals)} are"
+    )
     if goals and result.status == "converged":
         text = f"{subject} met {done}."
     else:
@@ -77,7 +79,9 @@ def ending(result: Result) -> str:
     message = result.summary.get("message")
     if not message:
         return text
-    return f"{text} {message if result.status == 'failed' else sentence(message)}"  # an error starts with a key
+    return (
+        f"{text} {message if result.status == 'failed' else sentence(message)}"  # an error starts with a key
+    )
 
 
 def bound_in_words(result: Result) -> str:

@@ -10,7 +10,7 @@ import pytest
 from sample_results import untimed_history, write_case
 
 import ladg
-from ladg.cli import main
+from ladg.cli import main, narration
 from ladg.present.words import upward
 
 HEAVY = {"numpy", "numba", "scipy", "pandas", "matplotlib", "pydantic", "rich", "meshio", "sympy"}
@@ -77,6 +77,16 @@ def test_a_closed_pipe_does_not_stop_the_run(monkeypatch):
         patch.setattr(sys, "stdout", pipe)
         assert main(["run", str(write_case(Path("case.yaml"))), "--out", "out", "--no-report"]) == 0
     assert ladg.load("out").status == "completed"
+
+
+def test_a_long_solve_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr(narration, "QUIET_SECONDS", 0)
+    write_case(Path("case.yaml"), stop={"iterations": 1})
+    assert main(["run", "case.yaml", "--no-report"]) == 0
+    output = capsys.readouterr().out
+    assert (
+        output.index("32 triangles") < output.index("solving for 96 unknowns") < output.index("iteration 1")
+    )
 
 
 def test_caveats_reach_the_terminal(capsys):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from sample_results import polynomial, polynomial_solution
+from sample_results import polynomial, polynomial_solution, ring_solution
 
 from ladg.present import draw
 from ladg.present.raster import View, sample, whole_views
@@ -29,6 +29,19 @@ def test_nothing_is_drawn_outside_the_domain():
     assert np.all(raster.cell[:, :5] >= 0)
     assert np.all(np.isnan(raster.value[:, 5:]))
     assert not raster.edges(1)[:, 5:].any()
+
+
+def test_curved_cells_are_painted_as_they_lie():
+    solution = ring_solution()
+    (view,) = whole_views(solution)
+    raster = sample(solution, view, 200, 200)
+    points = (np.stack(np.meshgrid(np.arange(200), np.arange(200)), axis=-1) + 0.5) / 100
+    depth = 0.5 - abs(np.linalg.norm(points, axis=-1) - 1.5)  # a pixel is 0.01 wide
+    assert (raster.cell[depth > 0.003] >= 0).all()
+    assert (raster.cell[depth < -0.003] < 0).all()
+    assert np.nanmax(abs(raster.value - polynomial(points, 1))) < 0.003
+    assert raster.edges(1)[(depth > 0) & (depth < 0.003)].min() > 0.4
+    assert np.mean(raster.edges(1)[depth > 0] > 0.5) < 0.1  # the pieces have no edges of their own
 
 
 def test_a_domain_thinner_than_a_pixel_stays_visible():

@@ -13,6 +13,7 @@ import ladg
 from ladg.cli import main
 from ladg.mesh.box import box_mesh
 from ladg.mesh.files import write_mesh
+from ladg.running import run_case
 
 
 @pytest.fixture
@@ -165,3 +166,17 @@ def test_the_checkpoint_holds_no_pickles(run):
     run()
     with np.load(OUT / "checkpoint.npz", allow_pickle=False) as archive:
         assert all(archive[name].dtype.kind in "biufSU" for name in archive.files if name != "ladg.json")
+
+
+@pytest.mark.parametrize(("keep", "more"), [("history", set()), ("solution", {"checkpoint.npz"})])
+def test_an_extract_is_small_and_can_be_made_again(run, keep, more):
+    run(out="whole")
+    for _ in range(2):
+        result = run_case(ladg.load_case("case.yaml"), OUT, report=False, keep=keep)
+    assert contents(OUT).keys() == {"history.csv", "summary.json", *more}
+    assert untimed_history(OUT) == untimed_history(Path("whole"))
+    if more:
+        assert ladg.load(OUT).flux([0.3, 0.2]).tolist() == result.flux([0.3, 0.2]).tolist()
+        assert len(contents(OUT)["checkpoint.npz"]) < len(contents(Path("whole"))["checkpoint.npz"]) / 2
+    with pytest.raises(ladg.InputError, match="force"):
+        run_case(ladg.load_case("case.yaml", reaction=2), OUT, keep=keep)

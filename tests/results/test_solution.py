@@ -12,7 +12,7 @@ from ladg.dg.diffusion import Diffusion
 from ladg.expression import evaluate
 
 
-@pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 4), (3, 2)])
+@pytest.mark.parametrize(("dim", "degree"), [(1, 3), (2, 1), (2, 4), (3, 2)])
 def test_the_gradient_of_a_polynomial(dim, degree):
     solution = polynomial_solution(dim, degree)
     points = np.random.default_rng(0).random((3, 5, dim))
