@@ -246,7 +246,7 @@ class Run:
         record = json.loads(state["record"].tobytes())
         self.history, self.caveats = record["history"], record["caveats"]
         self.poincare, self.provisional = Poincare(*record["poincare"]), record["provisional"]
-        arrays = {name: np.array(state[name], order="C") for name in _MESH_ARRAYS}
+        arrays = {name: np.array(state[name], order="C") for name in _MESH_ARRAYS if name in state}
         self.mesh = AdaptiveMesh(**arrays, hanging=self.method.refinement == "red")
         self.cells = State.restore(state)
         self._check_stop()

@@ -209,12 +209,14 @@ def _curved_pieces(shape: Floats, dim: int, size: tuple[int, int]) -> Iterator[_
 
 
 def _close_cracks(raster: Raster) -> None:
-    """Neighbours that are cut differently can miss a pixel between them. It takes after the one before."""
+    """Neighbours that are cut differently can miss a pixel between them. It takes after those beside it."""
     for turn in (np.asarray, np.transpose):
         painted = turn(raster.cell) >= 0
         crack = painted[:-2] & ~painted[1:-1] & painted[2:]
         for image in map(turn, raster):
             image[1:-1][crack] = image[:-2][crack]
+        value = turn(raster.value)
+        value[1:-1][crack] = (value[:-2][crack] + value[2:][crack]) / 2
 
 
 def _paint(pieces: _Pieces, cells: _Cells, raster: Raster) -> None:

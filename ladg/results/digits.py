@@ -23,7 +23,7 @@ def downward(bound: float) -> str:
 
 def percent(share: float) -> str:
     """Two digits, rounded up."""
-    return f"{_rounded(100 * share, 2, ROUND_CEILING):,g} %"
+    return f"{100 * _rounded(share, 2, ROUND_CEILING):,g} %"
 
 
 def interval_text(lower: float, upper: float) -> str:

@@ -31,7 +31,7 @@ def result():
             "output.heat.upper": 10287.95 + half,
         }
         | {f"output.{ODD}": 0.123456789, f"output.{ODD}.lower": None, f"output.{ODD}.upper": None}
-        | {"eta_lower": row["eta"] / 2}
+        | {"eta_lower": row["eta"] / 2, "scheme": "local" if row["iteration"] == 2 else "global"}
         for row, half in zip(plain.rows, (30, 1, 0.009), strict=True)
     ]
     line = {"start": [-0.25, 0.5], "end": [1, 0.5], "samples": 6}
