@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.dg import raviart_thomas, shapes
 from ladg.errors import InputError
 from ladg.integrate import lagrange
@@ -46,6 +46,7 @@ class Solution:
     diffusion: Diffusion | None = None
     flux_moments: Floats | None = None  # (cells, moments) of the conservative flux; see raviart_thomas.py
     flux_degree: int = 0
+    sourceless: Bools | None = None  # (cells,) where the exact flux is known to have no divergence
 
     @property
     def dim(self) -> int:
@@ -194,6 +195,7 @@ def make_solution(
 ) -> Solution:
     """The iterate `values` on `mesh`, with what it needs of `problem`. The arrays are kept, not copied."""
     from ladg.dg.diffusion import Diffusion, sample
+    from ladg.problem.conforming import sourceless
 
     chart, points, shape = problem.chart, mesh.points, None
     if chart is not None and chart.order > 1:
@@ -217,4 +219,5 @@ def make_solution(
         diffusion=Diffusion.on_cells(entries, mesh.points, mesh.cells, mesh.regions, degree + 1),
         flux_moments=flux_moments,
         flux_degree=flux_degree,
+        sourceless=sourceless(problem, mesh.points, mesh.cells, mesh.regions),
     )

@@ -217,6 +217,7 @@ def _close_cracks(raster: Raster) -> None:
             image[1:-1][crack] = image[:-2][crack]
         value = turn(raster.value)
         value[1:-1][crack] = (value[:-2][crack] + value[2:][crack]) / 2
+        turn(raster.distance)[1:-1][crack] = 0
 
 
 def _paint(pieces: _Pieces, cells: _Cells, raster: Raster) -> None:

@@ -110,7 +110,7 @@ class Folder:
         write_text(self._claim(SUMMARY), summary_text(result.summary | {"status": "running"}))
         write_text(self._claim(HISTORY), history_text(result.rows))
         if keep == "solution":
-            solution = replace(result.solution, flux_moments=None)
+            solution = replace(result.solution, flux_moments=None, sourceless=None)
             write_checkpoint(self._claim(CHECKPOINT), result.summary, result.rows, solution, {})
         self._conclude(result)
 

@@ -40,7 +40,7 @@ def test_curved_cells_are_painted_as_they_lie():
     assert (raster.cell[depth > 0.003] >= 0).all()
     assert (raster.cell[depth < -0.003] < 0).all()
     assert np.nanmax(abs(raster.value - polynomial(points, 1))) < 0.003
-    assert raster.edges(1)[(depth > 0) & (depth < 0.003)].min() > 0.4
+    assert raster.edges(1)[(raster.cell >= 0) & (depth < 0.003)].min() > 0.4
     assert np.mean(raster.edges(1)[depth > 0] > 0.5) < 0.1  # the pieces have no edges of their own
 
 
