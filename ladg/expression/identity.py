@@ -66,6 +66,10 @@ class ZeroTest:
                 args = [values[arg] for arg in node.args]
                 if node.op == "const":
                     values[node] = values[node.origin] if node.origin else node.value
+                elif node.op in ("table", "polynomial") or (
+                    node.op == "var" and node.value not in COORDINATES
+                ):
+                    values[node] = np.random.default_rng(abs(node.rank)).uniform(0.5, 1.5, len(self.points))
                 elif node.op == "var":
                     values[node] = self.points[:, COORDINATES.index(node.value)]
                 elif node.op == "where":

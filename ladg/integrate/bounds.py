@@ -1,7 +1,8 @@
 """Errors of tensor Gauss rules on clusters of simplices and on boxes; docs/integration.md has the proofs.
 
 With I the interpolation at the Gauss points of a piece P, `errors` bounds the root mean square of
-f - I f on P and `means` the absolute mean. Both have one column for each count of points per axis.
+f - I f on P, `means` the absolute mean, and `moments` the root mean square of its projection. Each has one
+column for each count of points per axis; the first count is one more than the degree of the projection.
 """
 
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ _TIP_RATIO = 0.25
 class Bounds(Rows):
     errors: Floats  # (boxes, exprs, counts)
     means: Floats
+    moments: Floats
     lower: Floats  # (boxes, exprs)
     upper: Floats
     may_jump: Bools
@@ -33,14 +35,21 @@ class Bounds(Rows):
     ratios: Floats  # (boxes, exprs): where to split it; 0 if floating point does not allow it
 
 
-def _directional_errors(coefficients: Floats, counts: Sequence[int]) -> tuple[Floats, Floats]:
-    """Bounds (..., counts) for one axis: twice the error of the best polynomial that the rule reproduces."""
+def _directional_errors(coefficients: Floats, counts: Sequence[int]) -> Floats:
+    """Errors, means and moments (3, ..., counts) for one axis.
+
+    Each is twice the error of the best polynomial that the rule reproduces.
+    """
     order = coefficients.shape[-1] - 1
     best = coefficients * np.minimum(2.0, 2.0 ** (2 - np.arange(order + 1)))
     counts = list(counts)
     leading = best[..., counts] / 2
     np.minimum.accumulate(best, axis=-1, out=best)
-    return np.minimum(leading, best[..., counts]), best[..., [min(2 * count, order) for count in counts]]
+    errors = np.minimum(leading, best[..., counts])
+    means, moments = (
+        best[..., [min(2 * n - degree, order) for n in counts]] for degree in (0, counts[0] - 1)
+    )
+    return np.stack([errors, means, moments])
 
 
 def _order(counts: Sequence[int]) -> int:
@@ -70,8 +79,8 @@ def _bits(dim: int) -> Bools:
     return np.array(list(product((False, True), repeat=dim)))
 
 
-def bound_clusters(data: Data, starts: Ints, size: int, counts: Sequence[int]) -> tuple[Floats, Floats]:
-    """Errors and means (clusters, exprs, counts) that hold on each of `size` simplices from `starts` on."""
+def bound_clusters(data: Data, starts: Ints, size: int, counts: Sequence[int]) -> Floats:
+    """Errors, means and moments (3, clusters, exprs, counts) on each of `size` simplices from `starts` on."""
     bits = _bits(data.corners.shape[2])
     boxes = np.empty((3, len(starts), bits.shape[1]))
     _cluster_boxes(data.corners, starts, size, boxes)
@@ -79,14 +88,13 @@ def bound_clusters(data: Data, starts: Ints, size: int, counts: Sequence[int]) -
     steps = (bits[: len(bits) // 2] - 0.5) * boxes[2, :, None, None]
     parameters = data.parameters(starts)
     if data.tape.parameters:
-        members = np.minimum(starts[:, None] + np.arange(size), len(data) - 1)
-        each = data.parameters(members.ravel())[..., 0].reshape(*members.shape, -1)
-        parameters = np.stack([each.min(axis=1), each.max(axis=1)], axis=2)
+        for first in range(0, len(starts), step := _BATCH // size):
+            members = np.minimum(starts[first : first + step, None] + np.arange(size), len(data) - 1)
+            each = data.parameters(members.ravel())[..., 0].reshape(*members.shape, -1)
+            parameters[first : first + step] = np.stack([each.min(axis=1), each.max(axis=1)], axis=2)
     series = bound_series(data.tape, corners, steps, None, parameters, _order(counts))
     coefficients = series.coefficients[:, :, 0].transpose(1, 0, 2)
-    errors, means = _directional_errors(coefficients, counts)
-    spread = 2 * coefficients[..., :1]
-    return np.minimum(data.dim * errors, spread), np.minimum(data.dim * means, spread)
+    return np.minimum(data.dim * _directional_errors(coefficients, counts), 2 * coefficients[..., :1])
 
 
 def _splittable(boxes: Boxes, corners: Floats, lengths: Floats, axes: Ints) -> Bools:
@@ -124,6 +132,7 @@ def _improve_tips(bounds: Bounds, tips: Ints, boxes: Boxes, forms: Floats) -> No
     errors, means = np.fmin(errors, spread), np.fmin(means, spread)
     better = errors <= bounds.errors[tips, :, -1]
     bounds.errors[tips] = np.minimum(bounds.errors[tips], errors[..., None])
+    bounds.moments[tips] = np.minimum(bounds.moments[tips], errors[..., None])
     bounds.means[tips] = np.minimum(bounds.means[tips], means[..., None])
     # Only a narrower base improves M, and only a shorter cone makes the piece count for less.
     widths = (boxes.upper - boxes.lower)[tips]
@@ -143,13 +152,13 @@ def _prove(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]) -> Bou
     probes = data.probes(cells, corners)
     series = bound_series(data.tape, corners, steps, probes, parameters, _order(counts), len(tips) > 0)
     coefficients = series.coefficients.transpose(1, 0, 2, 3)
-    errors, means = _directional_errors(coefficients, counts)
+    by_axis = _directional_errors(coefficients, counts)
     spread = 2 * coefficients[:, :, 0, :1]
     lengths = np.abs(steps).max(axis=(2, 3))
-    axes = _choose_axes(series, errors[..., -1], lengths)
-    errors, means = np.minimum(errors.sum(axis=2), spread), np.minimum(means.sum(axis=2), spread)
+    axes = _choose_axes(series, by_axis[0, ..., -1], lengths)
+    errors, means, moments = np.minimum(by_axis.sum(axis=3), spread)
     ratios = np.full(axes.shape, 0.5)
-    bounds = Bounds(errors, means, series.lower.T, series.upper.T, series.may_jump.T, axes, ratios)
+    bounds = Bounds(errors, means, moments, series.lower.T, series.upper.T, series.may_jump.T, axes, ratios)
     if len(tips):
         cone = corners[tips, corners.shape[1] // 2 - 1 :]  # the apex, then the base
         _improve_tips(bounds, tips, boxes, bound_tips(data.tape, cone, parameters[tips], series.sides[tips]))
@@ -186,7 +195,8 @@ def estimate_boxes(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]
     means[..., -1] = errors[..., -1] * np.minimum(1.0, errors[..., -1] / np.maximum(upper - lower, 1e-300))
     corners, axes = boxes.corners(cones), tails.argmax(axis=2)
     ratios = 0.5 * _splittable(boxes, corners, np.abs(half_edges(corners)).max(axis=(2, 3)), axes)
-    return Bounds(errors, means, lower, upper, errors[..., -1] > 0.05 * (upper - lower), axes, ratios)
+    may_jump = errors[..., -1] > 0.05 * (upper - lower)
+    return Bounds(errors, means, errors.copy(), lower, upper, may_jump, axes, ratios)
 
 
 def bound_boxes(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]) -> Bounds:

@@ -10,6 +10,7 @@ import numpy as np
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
 from ladg.expression import Expr, evaluate
+from ladg.expression.nodes import COORDINATES
 from ladg.integrate.tape import Tape, compile_tape
 
 
@@ -66,6 +67,12 @@ class Data:
     @property
     def opaque(self) -> bool:
         return any(expr.opaque for expr in self.exprs)
+
+    @property
+    def constant(self) -> bool:
+        """Whether the data has one value on each simplex."""
+        moving = self.opaque or any(expr.variables & {*COORDINATES} for expr in self.exprs)
+        return self.dim == 0 or not moving
 
     @cached_property
     def tape(self) -> Tape:
@@ -124,6 +131,7 @@ def make_data(
 ) -> Data:
     """Data with its arrays in the one layout that the kernels are compiled for."""
     count = len(corners)
-    columns = {name: np.broadcast_to(values, count) for name, values in variables.items()}
+    used = frozenset().union(*(expr.variables for expr in exprs))
+    columns = {name: np.broadcast_to(values, count) for name, values in variables.items() if name in used}
     corners = np.require(corners, np.float64, ["C", "W"])
     return Data(tuple(exprs), corners, np.broadcast_to(regions, count), inside, columns)

@@ -103,11 +103,23 @@ def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
 
 
 def enclose(
-    expr: Expr, corners: Floats, regions: Ints, degrees: Sequence[int], *, inside: Floats | None = None
+    expr: Expr,
+    corners: Floats,
+    regions: Ints,
+    degrees: Sequence[int],
+    *,
+    inside: Floats | None = None,
+    **variables: Floats,
 ) -> Enclosure:
-    """Enclose `expr` on the simplices `corners` (n, k + 1, d); for faces from the side of `inside` (n, d)."""
-    data = make_data([expr], corners, regions, inside)
-    if expr.cellwise:
+    """Enclose `expr` on the simplices `corners` (n, k + 1, d); for faces from the side of `inside` (n, d).
+
+    The `variables` (n,) are constant on each simplex.
+    """
+    return enclose_data(make_data([expr], corners, regions, inside, **variables), degrees)
+
+
+def enclose_data(data: Data, degrees: Sequence[int]) -> Enclosure:
+    if data.constant:
         values = data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
         return Enclosure(values, values.copy(), np.zeros((len(degrees), len(data))))
     order = max(degrees, default=0) + 1
@@ -129,7 +141,7 @@ def lower_bound(
     Where the first bound is not close to the values, the simplex is subdivided.
     """
     data = make_data([expr], corners, regions, inside, **variables)
-    if not data.opaque and not expr.variables - variables.keys():
+    if data.constant:
         return data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
     lower, upper, _ = (_sampled_enclosure if data.opaque else first_enclosure)(data, 1)
     cells = np.flatnonzero(~(upper - lower <= _CLOSE * np.abs(lower)) | np.isinf(lower))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import kernel, thread_map
 from ladg.integrate.data import Data, points_of
 from ladg.integrate.lagrange import basis, lattice
@@ -14,6 +15,35 @@ from ladg.integrate.pieces import Boxes, Cones
 from ladg.integrate.rules import gauss_rule
 
 BATCH_POINTS = 16384
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A polynomial f_h close to the L2 projection of f, per simplex.
+
+    Every polynomial p of that degree has ||f - p|| <= sqrt(||f_h - p||**2 + oscillation**2) + error.
+    """
+
+    values: Floats  # (n, nodes) Lagrange coefficients
+    oscillation: Floats  # (n,) about ||f - f_h||
+    error: Floats  # (n,)
+    mean_error: Floats  # (n,) at least |integral of f - f_h|
+    moment_error: Floats  # (n,) at least the norm of the exact projection less f_h; at most `error`
+    unresolved: Bools  # (n,) there the errors are finite estimates, not proofs
+
+    def add(self, cells: Ints, term: "Projection") -> None:
+        """Become the projection of the sum on the distinct `cells`. Norms add by the triangle inequality."""
+        for name, array in vars(self).items():
+            array[cells] += getattr(term, name)
+
+
+class Batch(NamedTuple):
+    """A part of a rule. A cell may recur."""
+
+    cells: Ints  # (p,)
+    points: Floats  # (p, q, d)
+    barycentric: Floats  # (p, q, k + 1)
+    weights: Floats  # (p, q) as fractions of the cell
 
 
 @dataclass(frozen=True)
@@ -30,8 +60,7 @@ class Composite:
     boxes: Boxes
     counts: Ints  # points per axis of each box
 
-    def batches(self, points: int = BATCH_POINTS) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:
-        """Cells (p,), points (p, q, d), their barycentric coordinates, and fractions (p, q) of the cell."""
+    def batches(self, points: int = BATCH_POINTS) -> Iterator[Batch]:
         for count in np.unique(self.counts).tolist():
             chosen = np.flatnonzero(self.counts == count)
             step = max(1, points // count ** self.boxes.lower.shape[1])
@@ -40,7 +69,7 @@ class Composite:
                 cones = self.cones[boxes.cones]
                 within, weights = boxes.rule(count)
                 weights *= cones.fractions[:, None]
-                yield cones.cells, within @ cones.corners, within @ cones.barycentric, weights
+                yield Batch(cones.cells, within @ cones.corners, within @ cones.barycentric, weights)
 
 
 @cache
@@ -49,6 +78,11 @@ def mass_matrix(dim: int, degree: int) -> Floats:
     barycentric, weights = gauss_rule(dim, degree + 1)
     shapes = basis(degree, barycentric)
     return shapes.T @ (weights[:, None] * shapes)
+
+
+@cache
+def inverse_mass(dim: int, degree: int) -> Floats:
+    return np.linalg.inv(mass_matrix(dim, degree))
 
 
 def mean_square(values: Floats, dim: int, degree: int) -> Floats:
@@ -119,6 +153,14 @@ def _accumulate(
                     moments[expr, row, node] += weights[box, point] * rest * shapes[node]
 
 
+def accumulate(
+    data: Data, batch: Batch, degree: int, guess: Floats, moments: Floats, squares: Floats
+) -> None:
+    samples = data.sample(batch.cells, batch.points)
+    indices = lattice(data.dim, degree)
+    _accumulate(batch.cells, batch.barycentric, batch.weights, samples, indices, guess, moments, squares)
+
+
 def fit_composite(data: Data, cells: Ints, degree: int, rule: Composite, fit: Fit) -> None:
     """Fill `fit` on the ascending `cells`, which `rule` tiles.
 
@@ -131,6 +173,6 @@ def fit_composite(data: Data, cells: Ints, degree: int, rule: Composite, fit: Fi
     for owners, points, barycentric, weights in rule.batches(4 * BATCH_POINTS):
         samples, rows = data.sample(owners, points), np.searchsorted(cells, owners)
         _accumulate(rows, barycentric, weights, samples, indices, guess, moments, squares)
-    correction = moments @ np.linalg.inv(mass_matrix(data.dim, degree))
+    correction = moments @ inverse_mass(data.dim, degree)
     fit.values[:, cells] = guess + correction
     fit.variance[:, cells] = np.maximum(squares - (correction * moments).sum(axis=2), 0.0)

@@ -1,18 +1,9 @@
 """Lagrange bases on the equispaced nodes of a simplex, in barycentric coordinates."""
 
-from functools import cache
-from itertools import product
-
 import numpy as np
 
-from ladg.arrays import Floats, Ints
-
-
-@cache
-def lattice(dim: int, degree: int) -> Ints:
-    """Multi-indices (nodes, dim + 1) that sum to `degree`, the vertices first; node = index / degree."""
-    indices = [i for i in product(range(degree, -1, -1), repeat=dim + 1) if sum(i) == degree]
-    return np.array(sorted(indices, key=np.count_nonzero), dtype=np.int64).reshape(-1, dim + 1)
+from ladg.arrays import Floats
+from ladg.mesh.lattice import lattice as lattice
 
 
 def derivative(degree: int, barycentric: Floats, along: tuple[int, ...] = ()) -> Floats:
@@ -40,13 +31,16 @@ def basis(degree: int, barycentric: Floats) -> Floats:
     return derivative(degree, barycentric)
 
 
+def _along_edges(partial: list[Floats]) -> Floats:
+    stacked = np.stack(partial, axis=-1)
+    return stacked[..., 1:] - stacked[..., :1]
+
+
 def gradients(degree: int, barycentric: Floats, along: tuple[int, ...] = ()) -> Floats:
     """Derivatives (..., nodes, dim) along the edges from vertex 0, of `derivative(..., along)`."""
-    partial = [derivative(degree, barycentric, (*along, i)) for i in range(barycentric.shape[-1])]
-    return np.stack([p - partial[0] for p in partial[1:]], axis=-1)
+    return _along_edges([derivative(degree, barycentric, (*along, i)) for i in range(barycentric.shape[-1])])
 
 
 def hessians(degree: int, barycentric: Floats) -> Floats:
     """Second derivatives (..., nodes, dim, dim) along the edges from vertex 0."""
-    partial = [gradients(degree, barycentric, (i,)) for i in range(barycentric.shape[-1])]
-    return np.stack([p - partial[0] for p in partial[1:]], axis=-1)
+    return _along_edges([gradients(degree, barycentric, (i,)) for i in range(barycentric.shape[-1])])

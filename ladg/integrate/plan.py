@@ -1,5 +1,6 @@
 """Choose a quadrature rule for every simplex, with the cheapest proof that meets the goal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ class Plan:
     counts: Ints  # (n,) Gauss points per axis; 0 where the cell has a composite rule
     errors: Floats  # (n, exprs): bound of the root mean square of f - I f
     means: Floats  # (n, exprs): bound of its absolute mean
+    moments: Floats  # (n, exprs): bound of the root mean square of its projection
     unresolved: Bools  # (n,)
     budget: Floats  # (exprs,): the squared error aimed at
     composite: Composite | None = None
@@ -50,8 +52,9 @@ def _pilot(goal: Goal) -> tuple[Ints, Floats]:
     return cells, 0.6 * sizes
 
 
-def _accept(goal: Goal, plan: Plan, members: Ints, errors: Floats, means: Floats, columns: int) -> Bools:
+def _accept(goal: Goal, plan: Plan, members: Ints, bounds: Sequence[Floats], columns: int) -> Bools:
     """Give rows of `members` (rows, size) the first of `columns` counts that keeps to their share."""
+    errors, means, moments = bounds
     weights, mean_weights = (w[members].sum(axis=1)[:, None, None] for w in (goal.weights, goal.mean_weights))
     share = plan.budget[:, None] * (members.shape[1] / (2 * len(goal.data)))
     with np.errstate(all="ignore"):
@@ -59,10 +62,8 @@ def _accept(goal: Goal, plan: Plan, members: Ints, errors: Floats, means: Floats
     passed = enough.any(axis=1)
     cells, column = members[passed], enough[passed].argmax(axis=1)
     plan.counts[cells] = (goal.counts[0] + column)[:, None]
-    plan.errors[cells], plan.means[cells] = (
-        errors[passed, :, column][:, None],
-        means[passed, :, column][:, None],
-    )
+    plan.errors[cells], plan.means[cells] = errors[passed, None, :, column], means[passed, None, :, column]
+    plan.moments[cells] = np.minimum(moments, errors)[passed, None, :, column]
     return passed
 
 
@@ -74,8 +75,8 @@ def _try_clusters(goal: Goal, plan: Plan) -> None:
             return
         members = np.minimum(starts[:, None] + np.arange(size), len(data) - 1)
         # A large cluster may owe a costly rule to its own width, so leave those to smaller ones.
-        columns = 3 if size == _CLUSTERS[0] else 4
-        passed = _accept(goal, plan, members, *bound_clusters(data, starts, size, goal.counts), columns)
+        columns = len(goal.counts) - (size == _CLUSTERS[0])
+        passed = _accept(goal, plan, members, list(bound_clusters(data, starts, size, goal.counts)), columns)
         starts = (starts[~passed, None] + np.arange(0, size, smaller)).ravel()
         starts = starts[starts < len(data)]
 
@@ -85,7 +86,9 @@ def _try_cells(goal: Goal, plan: Plan) -> None:
     for start in range(0, len(rest), 65536):
         cones = plain_cones(goal.data, rest[start : start + 65536])
         bounds = bound_boxes(goal.data, cones, whole(cones), goal.counts)
-        _accept(goal, plan, cones.cells[:, None], bounds.errors, bounds.means, len(goal.counts))
+        _accept(
+            goal, plan, cones.cells[:, None], (bounds.errors, bounds.means, bounds.moments), len(goal.counts)
+        )
 
 
 def make_plan(goal: Goal) -> Plan:
@@ -96,13 +99,14 @@ def make_plan(goal: Goal) -> Plan:
         np.zeros(len(data), np.int8),
         np.zeros(shape),
         np.zeros(shape),
+        np.zeros(shape),
         np.full(len(data), data.opaque),
         np.zeros(0),
     )
     if not data.opaque and data.tape.degree <= goal.degree + 1:  # Gauss interpolation is exact
         plan.counts[:], plan.budget = max(data.tape.degree, goal.degree) + 1, np.zeros(shape[1])
         return plan
-    sampled, sizes = _pilot(goal) if goal.fraction else (np.arange(0), np.zeros((shape[1], 0)))
+    sampled, sizes = (np.arange(0), np.zeros((shape[1], 0))) if goal.measured else _pilot(goal)
     plan.budget = goal.budget(sizes.sum(axis=1))
     # A box around several faces says nothing about the side on which each of them is taken.
     if not data.opaque and not (data.tape.branches and data.dim < data.corners.shape[2]):
@@ -112,6 +116,7 @@ def make_plan(goal: Goal) -> Plan:
     if len(rest):
         result = subdivide(goal, rest, sizes[:, plan.counts[sampled] > 0].sum(axis=1), plan.spent(goal))
         plan.errors[rest], plan.means[rest] = result.errors, result.means
+        plan.moments[rest] = result.moments
         plan.unresolved[rest] |= result.unresolved
         plan.composite, plan.budget = result.rule, np.maximum(plan.budget, result.budget)
     return plan

@@ -1,31 +1,48 @@
 """Projection of data onto polynomials, with a proven error. docs/integration.md has the proofs."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Bools, Floats, Ints
+from ladg.arrays import Floats, Ints
 from ladg.expression import Expr
-from ladg.integrate.data import make_data
+from ladg.expression.balls import balls_in
+from ladg.integrate.balls import project_step, split_at_balls
+from ladg.integrate.data import Data, make_data
 from ladg.integrate.fit import Fit, empty_fit, fit_composite, fit_whole
-from ladg.integrate.goal import Goal
+from ladg.integrate.fit import Projection as Projection
+from ladg.integrate.goal import ROUNDING, Goal
 from ladg.integrate.plan import Plan, make_plan
 
 OSCILLATION_FRACTION = 0.02
+_BALL_SHARE = 1e-6  # the relative accuracy on balls, as a share of `fraction`
+_INTEGRAL_ACCURACY = 1e-12
+
+
+class Integral(NamedTuple):
+    value: float
+    error: float
+    unresolved: bool  # then the error is an estimate, not a proof
 
 
 @dataclass(frozen=True)
-class Projection:
-    """The projection f_h of f in the inner product Q of a positive rule, per simplex.
+class _Request:
+    """The arguments of `project`, with a weight for each simplex."""
 
-    Every polynomial p of that degree has ||f - p|| <= sqrt(||f_h - p||**2 + oscillation**2) + error.
-    """
+    degree: int
+    weights: Floats
+    mean_weights: Floats
+    fraction: float
+    tolerance: float
+    adaptive: bool
 
-    values: Floats  # (n, nodes) Lagrange coefficients
-    oscillation: Floats  # (n,) ||f - f_h||_Q
-    error: Floats  # (n,)
-    mean_error: Floats  # (n,) at least |integral of f - f_h|
-    unresolved: Bools  # (n,) there the two errors are finite estimates, not proofs
+    def take(self, cells: Ints) -> "_Request":
+        tolerance = self.tolerance * math.sqrt(len(cells) / len(self.weights))
+        return replace(
+            self, weights=self.weights[cells], mean_weights=self.mean_weights[cells], tolerance=tolerance
+        )
 
 
 def _follow(goal: Goal, plan: Plan) -> Fit:
@@ -45,9 +62,52 @@ def fit_to_goal(goal: Goal) -> tuple[Plan, Fit]:
     if (spent > goal.budget(goal.fraction**2 * (fit.variance @ goal.weights))).any():
         budget = goal.budget(goal.sizes(fit, slice(None), slice(None)).sum(axis=1))
         if ((spent > budget) & (plan.budget > budget) & (spent <= 2 * plan.budget)).any():
-            plan = make_plan(replace(goal, fraction=0.0, tolerance=0.9 * np.sqrt(budget)))
+            plan = make_plan(replace(goal, tolerance=0.9 * np.sqrt(budget), measured=True))
             fit = _follow(goal, plan)
     return plan, fit
+
+
+def _exact(values: Floats) -> Projection:
+    """With no oscillation and no error."""
+    oscillation, error, mean_error, moment_error = np.zeros((4, len(values)))
+    return Projection(values, oscillation, error, mean_error, moment_error, np.zeros(len(values), bool))
+
+
+def _project_by_boxes(data: Data, request: _Request) -> Projection:
+    cells, degree = np.arange(len(data)), request.degree
+    if data.constant or len(data) == 0:
+        values = empty_fit(data, degree).values[0]
+        values[:] = data.sample(cells, data.corners[:, :1])[0]
+        return _exact(values)
+    measures, root = data.measures, np.sqrt(data.measures)
+    if not request.adaptive:
+        fit = empty_fit(data, degree)
+        fit_whole(data, cells, degree, degree + 1, fit)
+        return replace(_exact(fit.values[0]), oscillation=np.sqrt(fit.variance[0] * measures))
+    weights, mean_weights = np.square(request.weights) * measures, np.square(request.mean_weights) * measures
+    plan, fit = fit_to_goal(Goal(data, degree, weights, mean_weights, request.fraction, request.tolerance))
+    return Projection(
+        fit.values[0],
+        oscillation=root * np.sqrt(fit.variance[0]),
+        error=root * plan.errors[:, 0],
+        mean_error=measures * plan.means[:, 0],
+        moment_error=root * plan.moments[:, 0],
+        unresolved=plan.unresolved,
+    )
+
+
+def _project(data: Data, request: _Request) -> Projection:
+    balls = balls_in(data.exprs[0], data.corners.shape[2])
+    if not balls or data.opaque or data.dim == 0 or len(data) == 0:
+        return _project_by_boxes(data, request)
+    split, total = split_at_balls(data, balls), _exact(empty_fit(data, request.degree).values[0])
+    for cells, part in split.parts:
+        total.add(cells, _project_by_boxes(part, request.take(cells)))
+    for term in split.steps:
+        total.add(
+            term.cells, project_step(term, request.degree, max(_BALL_SHARE * request.fraction, ROUNDING))
+        )
+    return total
 
 
 def project(
@@ -60,28 +120,33 @@ def project(
     weights: Floats | None = None,
     mean_weights: Floats | None = None,
     tolerance: float = 0.0,
+    fraction: float = OSCILLATION_FRACTION,
     adaptive: bool = True,
+    **variables: Floats,
 ) -> Projection:
     """Project `expr` on the simplices `corners` (n, k + 1, d), fastest if neighbours follow each other.
 
-    The aim is sqrt(sum (weights error)**2 + (mean_weights mean_error)**2 / measure) <= the larger of
-    `tolerance` and 2 % of sqrt(sum (weights oscillation)**2); both weights are 1 by default.
-    Faces take data that jumps from the side of `inside` (n, d). Without `adaptive` the rule is
-    `gauss_rule(k, degree + 1)` and the errors are reported as 0.
+    The aim is sqrt(sum (weights error)**2 + (mean_weights mean_error)**2 / measure) <= the largest of
+    `tolerance`, `fraction` of sqrt(sum (weights oscillation)**2), and 1e-13 of the weighted norm. Both
+    weights are 1 by default. The `variables` (n,) are constant on each simplex. Faces take data that jumps
+    from the side of `inside` (n, d). Without `adaptive` the rule is `gauss_rule(k, degree + 1)`, apart from
+    balls, and its errors are reported as 0.
     """
-    data = make_data([expr], corners, regions, inside)
-    count = len(data)
-    if expr.cellwise or count == 0 or not adaptive:
-        fit = empty_fit(data, degree)
-        if expr.cellwise:
-            fit.values[:] = data.sample(np.arange(count), data.corners[:, :1])
-        else:
-            fit_whole(data, np.arange(count), degree, degree + 1, fit)
-            fit.variance[:] *= data.measures
-        zeros = np.zeros((2, count))
-        return Projection(fit.values[0], np.sqrt(fit.variance[0]), zeros[0], zeros[1], np.zeros(count, bool))
-    measures, root = data.measures, np.sqrt(data.measures)
-    first, second = (measures if w is None else np.square(w) * measures for w in (weights, mean_weights))
-    plan, fit = fit_to_goal(Goal(data, degree, first, second, OSCILLATION_FRACTION, tolerance))
-    error, mean_error = root * plan.errors[:, 0], measures * plan.means[:, 0]
-    return Projection(fit.values[0], root * np.sqrt(fit.variance[0]), error, mean_error, plan.unresolved)
+    data = make_data([expr], corners, regions, inside, **variables)
+    first, second = (np.broadcast_to(1.0 if w is None else w, len(data)) for w in (weights, mean_weights))
+    return _project(data, _Request(degree, first, second, fraction, tolerance, adaptive))
+
+
+def integral(
+    expr: Expr, corners: Floats, regions: Ints, *, inside: Floats | None = None, **variables: Floats
+) -> Integral:
+    """The integral of `expr` over all simplices. It aims at 1e-12 of the sum of its sizes on them."""
+    data = make_data([expr], corners, regions, inside, **variables)
+    ones = np.ones(len(data))
+    found = _project(data, _Request(0, ones, ones, OSCILLATION_FRACTION, 0.0, True))
+    size = data.measures @ np.abs(found.values[:, 0])
+    if found.mean_error.sum() > _INTEGRAL_ACCURACY * size and not data.opaque:
+        tolerance = _INTEGRAL_ACCURACY * size / math.sqrt(data.measures.sum())
+        found = _project(data, _Request(0, 0 * ones, ones, 0.0, tolerance, True))
+    value, error = data.measures @ found.values[:, 0], found.mean_error.sum()
+    return Integral(float(value), float(error), bool(found.unresolved.any()))

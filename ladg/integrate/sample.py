@@ -18,14 +18,14 @@ _BATCH_POINTS = 65536
 
 
 def adaptive_rule(
-    exprs: Sequence[Expr], corners: Floats, regions: Ints, degree: int
+    exprs: Sequence[Expr], corners: Floats, regions: Ints, degree: int, **variables: Floats
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Batches of a positive rule that integrates (expr - a polynomial of `degree`)**2 to about 0.5 %.
 
     A batch is cells (p,), barycentric points (p, q, k + 1) and weights (p, q) as fractions of the
     cell's measure, or points (q, k + 1) and weights (q,) that its cells share. A cell may recur.
     """
-    data = make_data(exprs, corners, regions)
+    data = make_data(exprs, corners, regions, None, **variables)
     if len(data) == 0:
         return
     plan = make_plan(Goal(data, degree, data.measures, np.zeros(len(data)), _FRACTION))

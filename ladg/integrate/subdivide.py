@@ -16,7 +16,6 @@ _FEW = 256  # boxes whose bounds cost no more than the overhead of a round
 _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
 _POLE_WIDTH = 2.0**-24  # a box that is still unbounded at this width stays so
-_NEGLIGIBLE = 1e-9
 _USELESS = 1e12  # a squared bound this far above the budget says nothing
 
 
@@ -25,6 +24,7 @@ class Subdivided:
     rule: Composite
     errors: Floats  # (cells, exprs): root mean square over the cell
     means: Floats  # (cells, exprs)
+    moments: Floats  # (cells, exprs)
     unresolved: Bools  # (cells,)
     budget: Floats  # (exprs,): the squared error that was allowed in the end, the other cells included
 
@@ -61,7 +61,7 @@ class _Subdivision:
         scores += self.mean_weights[owners, None] * means * totals
         return np.where(np.isfinite(scores), scores, np.inf)
 
-    def negligible(self, share: float = _NEGLIGIBLE) -> Bools:
+    def negligible(self, share: float) -> Bools:
         """Errors (boxes, exprs) far below the range. Data that cancels to zero can reach no other goal."""
         return self.bounds.errors[..., -1] < share * np.nan_to_num(
             self.bounds.upper - self.bounds.lower, posinf=0
@@ -83,7 +83,7 @@ class _Subdivision:
         crowded = self.per_cell(rough[:, None])[self.owners, 0] >= _ROUGH_PER_CELL
         narrow = (self.boxes.upper - self.boxes.lower)[rows, self.bounds.axes[rows, worst]] <= _POLE_WIDTH
         free = (self.bounds.ratios[rows, worst] > 0) & ~(rough & crowded) & ~(unbounded & narrow)
-        free &= ~self.negligible()[rows, worst]
+        free &= ~self.negligible(self.goal.negligible)[rows, worst]
         stuck = scores[~free & ~unbounded].sum(axis=0)
         rest = np.maximum(1 - stuck, np.clip(stuck, 1, 100) / 4)  # do not polish beside a larger error
         if (scores[free].sum(axis=0) <= rest).all():
@@ -120,13 +120,16 @@ class _Subdivision:
         if useless.any():
             guess = estimate_boxes(self.data, self.cones, self.boxes[useless], counts)
             self.bounds.errors[useless], self.bounds.means[useless] = guess.errors, guess.means
+            self.bounds.moments[useless] = guess.moments
         rows, fractions = np.arange(len(best)), self.fractions
         errors = np.sqrt(self.per_cell(fractions * self.bounds.errors[rows, :, columns] ** 2))
         means = self.per_cell(fractions * self.bounds.means[rows, :, columns])
+        moments = np.minimum(self.bounds.moments, self.bounds.errors)[rows, :, columns]
+        moments = np.sqrt(self.per_cell(fractions * moments**2))
         unresolved = self.per_cell(useless[:, None])[:, 0] > 0
         cones = replace(self.cones, cells=self.cells[self.cones.cells])
         return Subdivided(
-            Composite(cones, self.boxes, counts[0] + columns), errors, means, unresolved, budget
+            Composite(cones, self.boxes, counts[0] + columns), errors, means, moments, unresolved, budget
         )
 
 
@@ -141,7 +144,7 @@ def subdivide(goal: Goal, cells: Ints, others: Floats, spent: Floats) -> Subdivi
         measured, settled = 0, False
         for _ in range(_ROUNDS):
             if settled or len(state.boxes) >= 4 * measured + _FEW * bool(measured):
-                budget = goal.budget(others + (0.8 * state.sizes() if goal.fraction else 0.0))
+                budget = goal.budget(others + (0.0 if goal.measured else 0.8 * state.sizes()))
                 allowed, measured = np.maximum(budget - spent, budget / 2), len(state.boxes)
             marked, exprs = state.mark(allowed)
             settled = len(marked) == 0

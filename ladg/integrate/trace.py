@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr
 from ladg.integrate.data import measures
 from ladg.integrate.dirichlet import Simplices, interpolation_errors, jumps_inside, nodal_values
@@ -30,6 +30,8 @@ class Mismatch:
     value: Floats  # (m,) bounds the L2 norm of z
     unresolved: bool  # some of these are estimates, not proofs
     discontinuous: bool  # g jumps, so that no z exists; the numbers are estimates
+    jumps: Bools  # (m,) the cell touches such a jump
+    unproven: Bools  # (m,) it touches a place where continuity is neither proven nor refuted
 
 
 def _bernstein(indices: Ints, barycentric: Floats) -> Floats:
@@ -195,11 +197,12 @@ def mismatch(
     Jumps of g are found between the given faces only. `regions` is not needed to define z.
     """
     gradient, value = np.zeros((2, len(cells)))
-    if len(faces) == 0:
-        return Mismatch(gradient, value, False, False)
+    none = np.zeros(len(cells), bool)
+    if len(faces) == 0 or points.shape[1] == 1:  # at a point the potential is g
+        return Mismatch(gradient, value, False, False, none, none)
     distinct = {values[index] for index in np.unique(face_conditions)}
     if len(distinct) == 1 and distinct.pop().constant is not None:
-        return Mismatch(gradient, value, False, False)
+        return Mismatch(gradient, value, False, False, none, none)
     dim, higher = points.shape[1], degree + _EXTRA_DEGREE
     faces, cells = np.sort(faces, axis=1), np.sort(cells, axis=1)
     boundary = Simplices(points[faces], face_regions, face_inside, face_conditions, tuple(values))
@@ -212,13 +215,13 @@ def mismatch(
     keys = _numbers(ends)[0]
     discontinuous = discontinuous or _disagreement(keys, on_edges) > jump
     if len(cells) == 0 or boundary.are_polynomial(degree):
-        return Mismatch(gradient, value, False, discontinuous)
+        return Mismatch(gradient, value, False, discontinuous, none, none)
     marked = np.zeros(len(points), bool)
     marked[cells] = True
     first = np.unique(keys, return_index=True)[1]
     first, used = first[marked[ends[first]].all(axis=1)], np.flatnonzero(marked[faces].all(axis=1))
     if len(first) == 0:
-        return Mismatch(gradient, value, False, discontinuous)
+        return Mismatch(gradient, value, False, discontinuous, none, none)
     lines = boundary.take(first // len(pairs), points[ends[first]])
     edges = _trace(lines, ends[first], on_edges[first], degree, tolerance)
     triangles = None
@@ -231,5 +234,10 @@ def mismatch(
     if len(near := np.flatnonzero(marked[cells].sum(axis=1) >= 2)):
         gradient[near], value[near] = _lift(points, cells[near], higher, edges, triangles)
     return Mismatch(
-        gradient, value, edges.unresolved or bool(triangles and triangles.unresolved), discontinuous
+        gradient,
+        value,
+        edges.unresolved or bool(triangles and triangles.unresolved),
+        discontinuous,
+        none,
+        none,
     )

@@ -8,9 +8,10 @@ from scipy.integrate import dblquad, quad
 from simplex_grids import expr, grid_corners, labels, laplacian, random_expression, random_simplices
 
 from ladg.errors import InputError
-from ladg.expression import apply, call, derivative, evaluate, ordered
+from ladg.expression import apply, call, derivative, evaluate, ordered, variable
 from ladg.integrate.data import measures, points_of
-from ladg.integrate.fit import mean_square
+from ladg.integrate.enclose import enclose
+from ladg.integrate.fit import mass_matrix, mean_square
 from ladg.integrate.lagrange import basis, lattice
 from ladg.integrate.pieces import Boxes
 from ladg.integrate.project import project
@@ -142,8 +143,8 @@ def test_derived_sources_are_resolved(text):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_jump_through_cells_is_proven(dim):
-    f = expr(f"where({' + '.join(name + '^2' for name in 'xyz'[:dim])} < 0.49, 1, 0)")
-    volume = pi * 0.49 / 4 if dim == 2 else pi * 0.343 / 6
+    f = expr(f"where(4 * {' + '.join(name + '^2' for name in 'xyz'[:dim])} < 0.49, 1, 0)")
+    volume = pi * 0.49 / 8 if dim == 2 else pi * 0.343 / 12
     check_closed_form(f, grid_corners(dim, 2), volume, sqrt(volume), share=1.5)
 
 
@@ -238,3 +239,29 @@ def test_adaptive_rule_finds_the_energy(text, dim, exact):
         covered += weights.sum()
     assert covered == pytest.approx(1)
     assert total == pytest.approx(exact, rel=0.005)
+
+
+def test_points_and_variables():
+    points, inside = np.array([[[0.0]], [[1.0]]]), np.array([[0.5], [0.5]])
+    f, normals = expr("where(x < 1, 2, 7) + x") * variable("n0"), {"n0": np.array([-1.0, 1.0]), "n1": 0.0}
+    found = project(f, points, labels(points), 3, inside=inside, **normals)
+    assert found.values.tolist() == [[-2], [3]]
+    assert not found.error.any()
+    assert enclose(f, points, labels(points), [1], inside=inside, **normals).lower.tolist() == [-2, 3]
+    lines = grid_corners(1, 2)
+    found = project(expr("exp(-1e4 * x)") * variable("n0"), lines, labels(lines), 2, **normals)
+    assert integral(found, lines, 2).sum() == pytest.approx(-1e-4, abs=found.mean_error.sum())
+    assert found.mean_error.sum() < 1e-6
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(1, 1), (2, 1), (2, 4), (3, 2)])
+@pytest.mark.parametrize("fraction", [0.5, 1e-4, 0.0])
+def test_moments_are_as_accurate_as_asked(dim, degree, fraction):
+    corners, f = grid_corners(dim, 2), expr("exp(x) * sin(3 * x + 1)" + " / (2 + y)" * (dim > 1))
+    found = project(f, corners, labels(corners), degree, fraction=fraction)
+    barycentric, weights = gauss_rule(dim, 14)
+    moments = evaluate([f], points_of(barycentric, corners))[0] * weights @ basis(degree, barycentric)
+    missed = np.linalg.solve(mass_matrix(dim, degree), moments.T).T - found.values
+    assert (np.sqrt(measures(corners) * mean_square(missed, dim, degree)) <= found.moment_error + 1e-14).all()
+    assert (found.moment_error <= found.error).all()
+    assert np.linalg.norm(found.moment_error) <= max(fraction * np.linalg.norm(found.oscillation), 1e-12)
