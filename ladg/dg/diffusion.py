@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.dg.shapes import interpolate
 from ladg.expression import Expr, apply, constant, evaluate, ordered, variable
 from ladg.expression.nodes import UFUNCS
 from ladg.integrate.lagrange import lattice
+from ladg.integrate.shapes import interpolate
 
 _HAIR = 1e-9  # of the way to its cell's centre; decides on which side of a jump a point lies
 

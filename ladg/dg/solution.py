@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
-from ladg.dg import raviart_thomas, shapes
+from ladg.dg import raviart_thomas
 from ladg.errors import InputError
-from ladg.integrate import lagrange
+from ladg.integrate import lagrange, shapes
 from ladg.integrate.rules import gauss_rule
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import kernel
-from ladg.dg.shapes import interpolate, order_of
 from ladg.integrate.lagrange import lattice
+from ladg.integrate.shapes import interpolate, order_of
 
 if TYPE_CHECKING:
     from ladg.dg.solution import Solution

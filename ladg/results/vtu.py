@@ -15,7 +15,7 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import thread_map
-from ladg.dg import shapes
+from ladg.integrate import shapes
 from ladg.results.files import FORMAT, atomic
 
 if TYPE_CHECKING:
