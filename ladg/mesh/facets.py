@@ -26,6 +26,7 @@ def facet_notices(mesh: Mesh, advice: str = _ADVICE) -> list[str]:
     """The notice, if one is due, that the answer is for the polygon."""
     if mesh.dim == 1 or (point := _facetted_point(mesh)) is None:
         return []
+    point = np.where(np.abs(point) > 1e-9 * np.abs(point).max(), point, 0)
     curve, polygon = ("curve", "polygon") if mesh.dim == 2 else ("surface", "polyhedron")
     return [
         f"the boundary near {show_point(point)} looks like a facetted {curve}: "

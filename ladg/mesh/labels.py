@@ -19,6 +19,7 @@ class Selection(NamedTuple):
     name: str | None
     tag: int | None
     members: Ints
+    outer: bool = False  # whether only those of the faces are meant that lie on the boundary
 
     @property
     def title(self) -> str:
@@ -85,7 +86,7 @@ def match_faces(
             place = np.searchsorted(own, wanted).clip(max=len(own) - 1)
             outer = own[place] == wanted
             found, faces = order[place[outer]], faces[first[~outer]]
-        if len(faces):
+        if len(faces) and not group.outer:
             others.append((group._replace(members=faces), len(found) + len(faces)))
         if len(found) or group.name or group.members.ndim == 2:
             matched.append(group._replace(members=found))
@@ -99,7 +100,7 @@ def match_faces(
             stray.append(f"{(~real).sum():,} of {total:,} in group {group.title}")
     notices = {
         "tagged faces between two cells can be interfaces, but take no boundary condition": between,
-        "tagged faces that are no side of a cell are left out": stray,
+        "tagged faces that are no side of a cell are left out; the file may lack cells": stray,
         "node sets give the faces with all corners in them": from_nodes,
         "node sets that mark no face of the boundary are not used": idle,
     }

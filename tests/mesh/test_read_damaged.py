@@ -5,7 +5,7 @@ import tracemalloc
 import meshio
 import numpy as np
 import pytest
-from mesh_samples import GMSH_2, SAMPLES, measure, noticed, write_sample
+from mesh_samples import GMSH_2, SAMPLES, UNV, measure, noticed, write_sample
 
 from ladg.errors import InputError
 from ladg.mesh import mesh as limits
@@ -13,6 +13,7 @@ from ladg.mesh.box import box_mesh
 from ladg.mesh.files import mesh_sources, read_mesh, source
 
 pytestmark = pytest.mark.filterwarnings("error")
+IMAGE = "# vtk DataFile Version 3.0\n\nASCII\nDATASET STRUCTURED_POINTS\nORIGIN 0 0 0\nSPACING 1 1 1\n"
 
 
 def attempt(path):
@@ -116,6 +117,8 @@ def test_missing_and_empty_files_are_named(tmp_path, name):
         ("text.xdmf", r'(Dimensions=")6'),
         ("text.mesh", r"(Triangles\n)4"),
         ("plain.vol", r"(points\n)6"),
+        ("dolfin.xml", r'(cells size=")4'),
+        ("salome.unv", r"( )2(?=\nair)"),
         ("triangle.node", r"(nodes\n)6"),
     ],
 )
@@ -154,10 +157,24 @@ def test_limits_hold_for_files_unpacked_data_and_cells(tmp_path, monkeypatch):
         ("a.msh", GMSH_2.replace("40 0 1 0", "40 0 1 1"), "curved surface"),
         ("a.msh", '(0 "a Fluent mesh")', "not a Gmsh mesh"),
         ("a.msh", "version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
-        ("a.mesh", "MFEM mesh v1.0\ndimension\n2\n", "not a Medit mesh"),
+        ("a.mesh", "MFEM mesh v1.0\ndimension\n2\n", "this is an MFEM mesh"),
         ("a.xdmf", '<!DOCTYPE a [<!ENTITY b "c">]><Xdmf/>', "entities"),
         ("a.inp", "*NODE\n1, 0, 0\n*ELEMENT, TYPE=U1\n1, 1\n", "type U1"),
         ("a.inp", "*NODE\n1, 0, 0\n9, 1, 0\n*NGEN\n1, 9\n", "NGEN"),
+        ("a.cgns", "HDF", "CGNS is not supported; convert"),
+        ("a.su2", "NDIME= 2\nNPOIN= 0\nNDIME= 2\nNPOIN= 0\n", "several zones"),
+        ("a.bdf", "GRID,1,7,1.,45.,0.\nENDDATA\n", "coordinate system 7"),
+        ("a.bdf", "GRDSET,,7\nGRID,1,,1.,45.,0.\nENDDATA\n", "coordinate system 7"),
+        ("a.bdf", "GRID,1,,1.,0.,0.\n=,*1,,*1.\nENDDATA\n", "replicated"),
+        ("a.bdf", "BEGIN BULK\nBEGIN SUPER=1\nENDDATA\n", "superelements"),
+        ("a.unv", UNV.replace("1         0         0\nGlobal", "1         1         0\nTube"), "system 1"),
+        ("a.unv", UNV.replace("        41", "        43"), "type 43"),
+        ("a.exo", "CDF\5", "nccopy"),
+        ("a.med", "text", "HDF5"),
+        ("a.mdpa", "Begin Nodes\n2 0 0 0\n1 1 0 0\nEnd Nodes\n", "numbered 1, 2, 3"),
+        ("a.dato", "$COOR CYL\n1 1 45 0\n$FIN\n", "Cartesian"),
+        ("a.vtk", f"{IMAGE}DIMENSIONS 270 270 270\n", "116,790,654 cells"),
+        ("a.vtk", f"{IMAGE}DIMENSIONS 4001 1 4001\n", "32,000,000 cells"),
         ("a.geo", "Point(1) = {0, 0, 0};", "geometry, not a mesh"),
         ("a.txt", "text", "unknown mesh format"),
     ],

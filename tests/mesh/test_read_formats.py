@@ -12,6 +12,7 @@ from mesh_samples import (
     POINTS,
     SAMPLES,
     TEXT_SAMPLES,
+    UNV,
     boundary_measure,
     faces_of,
     measure,
@@ -60,7 +61,9 @@ def test_text_may_be_saved_by_a_windows_editor(tmp_path, name, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
-@pytest.mark.parametrize(("name", "text"), [("a.msh", GMSH_2), ("a.vol", NETGEN)], ids=["gmsh", "netgen"])
+@pytest.mark.parametrize(
+    ("name", "text"), [("a.msh", GMSH_2), ("a.vol", NETGEN), ("a.unv", UNV)], ids=["gmsh", "netgen", "unv"]
+)
 def test_names_keep_spaces_and_accents(read, name, text, encoding):
     mesh = read(name, text.encode(encoding))
     assert measure(mesh, "acier trempé") == boundary_measure(mesh, "in let") == 1

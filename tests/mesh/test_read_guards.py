@@ -7,14 +7,14 @@ import zlib
 import meshio
 import numpy as np
 import pytest
-from mesh_samples import CELLS, EDGES, POINTS, boundary_measure, measure, noticed, write_sample
+from mesh_samples import CELLS, EDGES, POINTS, boundary_measure, measure, write_sample
 
 from ladg.errors import InputError
 from ladg.mesh.box import box_mesh
 from ladg.mesh.files import read_mesh, source
 
 SPACE = np.pad(POINTS, [(0, 0), (0, 1)])
-OTHERS = [".med", ".su2", ".nas", ".lb8.ugrid", ".avs", ".tec", ".mdpa", ".post", ".xml", ".cgns", ".h5m"]
+OTHERS = [".med", ".su2", ".nas", ".lb8.ugrid", ".avs", ".tec", ".mdpa", ".post", ".xml", ".h5m"]
 
 
 def edit(path, pattern, replacement):
@@ -30,7 +30,7 @@ def test_other_formats_are_read_whole_or_refused(tmp_path, capfd, suffix):
     meshio.write_points_cells(path, box.points, [("tetra", box.cells.astype(int))])
     capfd.readouterr()
     mesh, content = read_mesh(path), path.read_bytes()
-    assert measure(mesh) == pytest.approx(1) and noticed(mesh, "fewer checks")
+    assert measure(mesh) == pytest.approx(1)
     for length in range(1, len(content) - 10, len(content) // 12):
         path.write_bytes(content[:length])
         with pytest.raises(InputError):
@@ -53,14 +53,6 @@ def test_su2_markers_keep_their_names(tmp_path):
     (tmp_path / "a.su2").write_text(text)
     mesh = read_mesh(tmp_path / "a.su2")
     assert (boundary_measure(mesh, "wall"), boundary_measure(mesh, "far")) == (3, 5)
-
-
-def test_nastran_cells_that_meshio_skips_are_missed(tmp_path):
-    text = "".join(f"GRID,{i},,{x},{y},0.\n" for i, (x, y) in enumerate(POINTS, 1)) + "CTRIA3,1,7,1,2,5\n"
-    (path := tmp_path / "a.bdf").write_text(text + "ENDDATA\n")
-    assert measure(read_mesh(path), 7) == 0.5
-    with pytest.raises(InputError, match="would leave out cells"):
-        read_mesh(edit(path, "ENDDATA", "CPLSTN3,2,7,1,5,4\nENDDATA"))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Mesh files.
 
-Each reader gives a `RawMesh`, which `convert` turns into checked simplices. meshio does the parsing, behind
-the checks in `guard`. The modules `gmsh`, `abaqus` and `triangle` say why they do without it.
+Each reader gives a `RawMesh`, which `convert` turns into checked simplices. A reader either calls meshio,
+behind the checks in `guard`, or says why it does without.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from ladg.mesh.mesh import Arrays, Mesh
 
 __all__ = ["mesh_sources", "read_arrays", "read_mesh", "write_mesh"]
 
-# A reader module has NAME and read(path), and companions(path) if the format spans several files.
+# A reader module has NAME and read(path). Those in _SPANNING have companions(path): their other files.
 _READERS = {
     **dict.fromkeys((".msh", ".msh2", ".msh22", ".msh4", ".msh40", ".msh41", ".gmsh"), "gmsh"),
     ".vtk": "vtk",
@@ -29,7 +29,14 @@ _READERS = {
     ".inp": "abaqus",
     ".vol": "netgen",
     **dict.fromkeys((".node", ".ele"), "triangle"),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), "exodus"),
+    ".unv": "unv",
+    **dict.fromkeys((".med", ".rmed", ".mmed"), "med"),
+    **dict.fromkeys((".bdf", ".nas", ".fem"), "nastran"),
+    ".su2": "su2",
+    ".xml": "dolfin",
 }
+_SPANNING = ("abaqus", "dolfin", "nastran", "triangle", "xdmf")
 _DAMAGE = (ValueError, LookupError, OverflowError)  # what parsing raises where a file breaks its format
 
 
@@ -71,9 +78,9 @@ def read_arrays(path: str | os.PathLike[str], mesh: Mesh, scale: float = 1.0) ->
 def mesh_sources(path: str | os.PathLike[str]) -> list[Path]:
     """The file and the others that reading it opens. Faults are left for `read_mesh` to report."""
     sources = [Path(path)]
-    with contextlib.suppress(OSError, *_DAMAGE):
-        if companions := getattr(_reader(sources[0]), "companions", None):
-            sources += companions(sources[0])
+    if _READERS.get(format_suffix(sources[0])) in _SPANNING:
+        with contextlib.suppress(OSError, *_DAMAGE):
+            sources += _reader(sources[0]).companions(sources[0])
     return list(dict.fromkeys(sources))
 
 
@@ -85,9 +92,12 @@ def _reader(path: Path) -> ModuleType:
         load(path)  # a missing file is the likelier mistake, so say that first
     if suffix in (".geo", ".step", ".stp", ".brep", ".poly"):
         raise InputError("this is a geometry, not a mesh; mesh it first, for example with Gmsh or Triangle")
+    if suffix == ".cgns":
+        raise InputError("CGNS is not supported; convert the file with Gmsh: `gmsh in.cgns -save -o out.msh`")
     others = importlib.import_module(f"{__name__}.others")
     if suffix not in others.FORMATS:
         raise InputError(
-            f"unknown mesh format {suffix!r}; use .msh, .vtk, .vtu, .xdmf, .mesh, .meshb, .inp, .vol or .node"
+            f"unknown mesh format {suffix!r}; "
+            "use .msh, .vtk, .vtu, .xdmf, .exo, .med, .unv, .inp, .bdf, .su2, .mesh, .vol or .node"
         )
     return others

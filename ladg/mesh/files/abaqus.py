@@ -13,11 +13,11 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.files.abaqus_deck import Card, Deck, element_type, fields
+from ladg.mesh.files.abaqus_deck import Card, Deck, element_type, fields, includes
 from ladg.mesh.files.raw import FACES, FLAT_SHAPES, Block, Numbering, RawMesh, Shape
-from ladg.mesh.files.source import check_count, numbers, rows, whole
+from ladg.mesh.files.source import check_count, check_size, numbers, rows, whole
 from ladg.mesh.geometry import lengths
-from ladg.mesh.labels import Selection
+from ladg.mesh.labels import Selection, row_keys
 
 NAME = "Abaqus"
 
@@ -26,7 +26,7 @@ _NONE = np.empty(0, np.int64)
 
 
 def companions(path: Path) -> list[Path]:
-    return Deck(path).files
+    return includes(path).companions()
 
 
 def read(path: Path) -> RawMesh:
@@ -53,6 +53,7 @@ def read(path: Path) -> RawMesh:
     if not instances:
         instances = [(Card("INSTANCE", {"NAME": name}, b""), cards) for name, cards in parts.items()]
 
+    check_size(sum(len(card.data) for _, cards in instances for card in cards))
     model = _Model()
     for card, cards in instances:
         model.add(card.options["NAME"], cards, numbers(card.data.replace(b",", b" ")))
@@ -73,6 +74,7 @@ class _Scope:
     positions: dict[str, Ints]
     sets: dict[tuple[str, str], Ints] = field(default_factory=dict)  # by kind and name in capitals
     titles: dict[tuple[str, str], str] = field(default_factory=dict)  # of those that users see
+    free: set[str] = field(default_factory=set)  # surfaces that stand for faces on the boundary only
 
     def locate(self, kind: str, ids: Ints) -> Ints:
         found = self.positions[kind][self.find[kind](ids)]
@@ -125,10 +127,14 @@ class _Model:
         name = card.options["TYPE"]
         if (kind := element_type(name)) is None:
             self.raw.notices.append(f"elements of type {name} are no cells and are left out")
-            ids = np.array([int(line.split(b",")[0]) for line in card.data.strip().splitlines()], np.int64)
+            ids = np.array(
+                [int(line.split(b",")[0]) for line in card.data.splitlines() if line.strip()], np.int64
+            )
             places = np.full(len(ids), -1)
         else:
             shape, size = kind
+            if shape.dim == 2 and "AX" in name.upper():
+                self.raw.notice_axisymmetric(name)
             if shape is Shape.LINE and len(fields(card.data.lstrip().partition(b"\n")[0])) == 4:
                 size = 3  # whatever the type's name says
             values = whole(numbers(card.data.replace(b",", b" ")))
@@ -167,7 +173,9 @@ class _Model:
             members += [block.nodes.ravel() for block in self._blocks(chosen)]
         elif "GENERATE" in options:
             ids = source.find[kind].ids
-            for line in text.strip().splitlines():  # a range may span numbers that are not in use
+            for line in filter(
+                bytes.strip, text.splitlines()
+            ):  # a range may span numbers that are not in use
                 first, last, step = [*map(int, line.split()), 1][:3]
                 span = ids[np.searchsorted(ids, first) : np.searchsorted(ids, last, side="right")]
                 members.append(source.locate(kind, span[(span - first) % max(step, 1) == 0]))
@@ -184,11 +192,18 @@ class _Model:
     def _surface(self, scope: _Scope, card: Card) -> None:
         name, kind = card.options["NAME"], card.options.get("TYPE", "ELEMENT").upper()
         lines = [words for line in card.data.splitlines() if (words := fields(line))]
+        if "COMBINE" in card.options:
+            self._combine(scope, name, card.options["COMBINE"].upper(), [w for words in lines for w in words])
+            return
+        if "CROP" in card.options or kind not in ("NODE", "ELEMENT"):
+            self.raw.notices.append(
+                f"the surface {name} is not read: it is cropped, or not made of faces or nodes"
+            )
+            return
         if kind == "NODE":
             scope.extend(
                 "NSET", name, np.concatenate([_NONE, *(self._named(scope, "NSET", w[0]) for w in lines)])
             )
-        if kind != "ELEMENT" or "COMBINE" in card.options or "CROP" in card.options:
             return
         by_side = defaultdict(list)
         for owner, *side in lines:
@@ -203,14 +218,41 @@ class _Model:
                 for face in [FACES[shape][int(label[1:]) - 1]] if label else FACES[shape]:
                     members.append(self.raw.add(FLAT_SHAPES[len(face)], nodes[:, face]))
         scope.extend("SURFACE", name, np.concatenate(members))
+        if "" in by_side:
+            scope.free.add(name.upper())
+
+    def _combine(self, scope: _Scope, name: str, how: str, parts: list[str]) -> None:
+        """A surface as the union, the intersection or the difference of others."""
+        kind = "SURFACE"
+        try:
+            sets = [self._named(scope, kind, part) for part in parts]
+        except InputError:
+            sets = [self._named(scope, kind := "NSET", part) for part in parts]
+        if how not in ("INTERSECTION", "DIFFERENCE"):
+            members = np.concatenate([_NONE, *sets])
+        else:
+            first, second = sets if kind == "NSET" else self._face_keys(sets)
+            members = sets[0][np.isin(first, second) == (how == "INTERSECTION")]
+        scope.extend(kind, name, members)
+        if scope.free & {part.upper() for part in parts}:
+            scope.free.add(name.upper())
+
+    def _face_keys(self, surfaces: list[Ints]) -> list[Ints]:
+        """For the elements of each surface, numbers that are equal where their corners are."""
+        corners = np.full((self.raw.count, 4), -1)
+        for shape, nodes, elements, _ in self._blocks(np.concatenate(surfaces)):
+            corners[elements, : shape.corners] = nodes[:, : shape.corners]
+        keys = row_keys(np.sort(corners[np.concatenate(surfaces)], axis=1))
+        return np.split(keys, [len(surfaces[0])])
 
     def finish(self, several: bool) -> RawMesh:
-        """Name the sets: those of an instance as "instance.set" if there are `several` instances."""
+        """Name the sets. An instance's is "instance.set" among `several`, or if the assembly has "set"."""
+        outer = {name for _, name in self.scopes[""].titles}
         for scope in self.scopes.values():
-            for key, title in scope.titles.items():
-                name = f"{scope.name}.{title}" if several and scope.name else title
-                target = self.raw.node_sets if key[0] == "NSET" else self.raw.sets
-                target.append(Selection(name, None, scope.sets[key]))
+            for (kind, key), title in scope.titles.items():
+                name = f"{scope.name}.{title}" if scope.name and (several or key in outer) else title
+                target = self.raw.node_sets if kind == "NSET" else self.raw.sets
+                target.append(Selection(name, None, scope.sets[kind, key], outer=key in scope.free))
         taken = {group.name.upper() for group in self.raw.sets if group.name}
         for name, members in self.materials.items():
             if name.upper() not in taken:

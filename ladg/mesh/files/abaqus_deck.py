@@ -4,12 +4,14 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ladg.errors import InputError
+from ladg.mesh.files.includes import Includes
 from ladg.mesh.files.raw import Shape, unsupported
-from ladg.mesh.files.source import check_size, decode, load
+from ladg.mesh.files.source import decode
 
-_MAX_FILES = 1000
-_STAR_LINE = re.compile(rb"\n[ \t]*\*(\*[^\n]*|[^\n]*(?:(?<=,)\n[ \t]*[A-Za-z ]+=[^\n]*)*)")
+# A keyword line that ends with a comma goes on if the next one starts with an option.
+_OPTION = rb"[ \t]*(?:[A-Za-z][A-Za-z ]*=|(?i:generate|internal|unsorted)[ \t]*(?=[,\n]))"
+_STAR_LINE = re.compile(rb"\n[ \t]*\*(\*[^\n]*|(?:[^\n]*,[ \t]*+\n(?=%s))*+[^\n]*)" % _OPTION)
+_READ_FROM_INPUT = ("NODE", "ELEMENT", "NSET", "ELSET")
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 # Each pattern's group is the number of nodes, which also selects the shape.
@@ -33,39 +35,30 @@ class Deck:
     """The cards of a file and of those that it includes."""
 
     def __init__(self, path: Path) -> None:
-        self.folder, self.files, self.size = path.parent, [path], 0
-        self.text = self._expand(load(path), depth=0)
-        self.cards: list[Card] = []
+        self.text = includes(path).text()
         self.closed = False  # whether a whole keyword or comment line follows the last element
+        cards: list[tuple[str, dict[str, str], list[bytes]]] = []
         _, *parts = _STAR_LINE.split(self.text)
         for line, data in zip(parts[::2], parts[1::2], strict=True):
             if not line.startswith(b"*"):
-                keyword, options = _parse(line)
-                if "INPUT" in options and keyword in ("NODE", "ELEMENT"):
-                    data += self._include(options["INPUT"], depth=0)
-                self.cards.append(Card(keyword, options, data))
-            elif self.cards and data.strip():  # the data goes on after a comment
-                self.cards[-1] = self.cards[-1]._replace(data=self.cards[-1].data + data)
-            if self.cards and self.cards[-1].keyword == "ELEMENT" and (data.strip() or line[:1] != b"*"):
+                cards.append((*_parse(line), [data]))
+            elif cards and data.strip():  # the data goes on after a comment
+                cards[-1][2].append(data)
+            if cards and cards[-1][0] == "ELEMENT" and (data.strip() or line[:1] != b"*"):
                 self.closed = False
             elif data or line.upper().startswith(b"END"):
                 self.closed = True
+        self.cards = [Card(keyword, options, b"".join(pieces)) for keyword, options, pieces in cards]
 
-    def _expand(self, data: bytes, depth: int) -> bytes:
-        def insert(match: re.Match[bytes]) -> bytes:
-            keyword, options = _parse(match[1])
-            return self._include(options["INPUT"], depth) if keyword == "INCLUDE" else match[0]
 
-        return _STAR_LINE.sub(insert, b"\n" + data.replace(b"\r", b""))
+def includes(path: Path) -> Includes:
+    def directive(match: re.Match[bytes]) -> tuple[bytes, str | None]:
+        keyword, options = _parse(match[1])
+        if keyword == "INCLUDE":
+            return b"", options["INPUT"]
+        return match[0], options.get("INPUT") if keyword in _READ_FROM_INPUT else None
 
-    def _include(self, name: str, depth: int) -> bytes:
-        self.files.append(path := self.folder / name.replace("\\", "/"))
-        if depth >= 10 or len(self.files) > _MAX_FILES:
-            raise InputError(f"includes go past the limit of 10 levels or {_MAX_FILES} files at {name}")
-        data = load(path, f"the included file {name}")
-        self.size += len(data)
-        check_size(self.size)
-        return self._expand(data, depth + 1)
+    return Includes(path, _STAR_LINE, directive)
 
 
 def fields(line: bytes) -> list[str]:

@@ -39,6 +39,7 @@ def to_mesh(raw: RawMesh) -> Mesh:
 
 def _dimension(raw: RawMesh) -> int:
     """The dimension of the cells, once it is clear that the file has a domain within the limits."""
+    raw.drop_hidden_cells()
     dim = max((block.shape.dim for block in raw.blocks), default=0)
     if dim == 0 or dim == 1 < raw.dim:
         raise InputError(f"the file has no triangles or tetrahedra{', only lines' * dim}{raw.advice}")
@@ -71,7 +72,7 @@ def _convert(raw: RawMesh, dim: int) -> Mesh:
     regions = [_parts(group, cells.origin) for group in element_groups(raw, dims, dim, boundary=False)]
     rims = [_parts(group, faces.origin) for group in element_groups(raw, dims, dim - 1, boundary=True)]
     rims = [group._replace(members=faces.vertices[group.members]) for group in rims]
-    from_nodes = node_groups(raw, regions + rims, any(group.name or group.tag for group in rims))
+    from_nodes = node_groups(raw, cells.vertices, regions, rims)
     curved = curved_cells(raw, solid, cells.vertices, cells.origin)
 
     is_corner = np.zeros(len(cells.points), bool)
@@ -98,9 +99,9 @@ def _convert(raw: RawMesh, dim: int) -> Mesh:
 
 def _add_end_points(raw: RawMesh) -> None:
     """In 1D a node is a face, so the named sets of nodes are sets of faces."""
-    taken = {group.name for group in raw.sets}
+    taken = {group.title for group in raw.sets}
     for group in raw.node_sets:
-        if group.name not in taken and len(group.members) < max(len(raw.points), 3):
+        if group.title not in taken and len(group.members) < max(len(raw.points), 3):
             raw.sets.append(group._replace(members=raw.add(Shape.POINT, group.members[:, None])))
 
 
@@ -152,7 +153,8 @@ def _notices(raw: RawMesh, solid: list[Block], dims: Ints, loose: int) -> list[s
         noun = ("point", "line", "surface element")[dim - 1]
         notices.append(f"{counted(loose, noun)} outside the cells left out")
     lower = [group for low in range(dim - 1) for group in element_groups(raw, dims, low, boundary=True)]
-    if named := [group.name for group in lower if group.name and "=" not in group.name]:
+    declared = {group.tag for group in raw.sets} - {None}
+    if named := [g.title for g in lower if (g.name and "=" not in g.name) or g.tag in declared]:
         notices.append(
             f"groups of {'points' if dim == 2 else 'points or edges'} are not used: {listing(named)}"
         )

@@ -65,8 +65,12 @@ class _Reader:
 
     def read(self) -> RawMesh:
         file, raw = self.file, self.raw
-        if not file.data.lstrip().startswith(b"$") or file.data.lstrip().startswith(b"$NOD"):
-            raise InputError("not a Gmsh mesh of format 2 or 4, which starts with $MeshFormat")
+        if not (start := file.data.lstrip()[:4]).startswith(b"$") or start == b"$NOD":
+            kind = "a Fluent mesh" if start[:1] == b"(" else "Gmsh's format 1" if start == b"$NOD" else ""
+            raise InputError(
+                "not a Gmsh mesh of format 2 or 4, which starts with $MeshFormat"
+                + f"; this is {kind}, which is not supported" * bool(kind)
+            )
         seen = set()
         while line := file.line():
             if not line.startswith(b"$"):
@@ -123,6 +127,9 @@ class _Reader:
             self._element_blocks() if self.version >= 4 else self._elements(end)
         elif name in (b"NodeData", b"ElementData"):
             self._view(name)
+        elif name == b"ElementNodeData":
+            self.raw.notices.append("views with a value at each node of each element are left out")
+            return False
         else:
             return False
         return True
@@ -151,10 +158,8 @@ class _Reader:
             places, values = Numbering(known, section[:-4].decode().lower())(ids[held]), values[held]
             if section == b"ElementData":
                 raw.cell_arrays.append(Tags(name, places, values))
-                continue
-            if name not in raw.point_arrays or raw.point_arrays[name].shape[1:] != values.shape[1:]:
-                raw.point_arrays[name] = np.full((len(known), *values.shape[1:]), np.nan)
-            raw.point_arrays[name][places] = values
+            else:
+                raw.set_point_values(name, places, values)
 
     def _count(self, what: str) -> int:
         return check_count(self.file.line(), what)
@@ -226,7 +231,7 @@ class _Reader:
     def _node_blocks(self) -> None:
         for _ in range(self._block_count("nodes")):
             dim, _, parametric, count = self._block_header("nodes")
-            extra = dim if parametric and dim < 3 else 0
+            extra = dim if parametric and (dim < 3 or self.version > 4) else 0
             if self.version > 4:
                 self.ids.append(self.file.read(count, self.size))
                 self.points.append(self.file.read(count * (3 + extra), "f8").reshape(count, 3 + extra)[:, :3])

@@ -46,7 +46,7 @@ def element_groups(raw: RawMesh, dims: Ints, dim: int, boundary: bool) -> list[S
             tag = int(mask[2]) if mask[2].strip("-") else None
             groups.append(Selection(unquote(mask[3]) or None, tag, elements[values != 0]))
         elif len(values) and _holds_tags(name, values):
-            tagged = values > 0 if name == "gmsh:physical" else values != -1
+            tagged = values > 0 if name == "gmsh:physical" else (values != -1) | (name in (None, *_OWN_TAGS))
             if len(np.unique(values)) <= _MAX_TAGS:
                 arrays.append(Tags(name, elements[tagged], values[tagged].astype(np.int64)))
             else:
@@ -88,11 +88,21 @@ def _rank(tags: Tags, boundary: bool) -> tuple[bool, ...]:
     )
 
 
-def node_groups(raw: RawMesh, taken: list[Selection], faces_tagged: bool) -> list[Selection]:
-    """Node sets that may stand for boundary faces: those whose name or role no element set has."""
-    names = {group.name for group in taken}
-    groups = [group for group in raw.node_sets if group.name not in names]
-    if raw.node_tags is not None and not faces_tagged:
+def node_groups(
+    raw: RawMesh, cells: Ints, regions: list[Selection], rims: list[Selection]
+) -> list[Selection]:
+    """The node sets that may stand for faces: all that do not repeat a group of faces, or of whole cells."""
+    of_faces, of_cells = {rim.title for rim in rims}, {region.title: region for region in regions}
+
+    def repeats(group: Selection) -> bool:
+        region = of_cells.get(group.title)
+        return group.title in of_faces or bool(region and np.isin(cells[region.members], group.members).all())
+
+    groups = [group for group in raw.node_sets if not repeats(group)]
+    if raw.node_tags is not None and not any(rim.name or rim.tag for rim in rims):
         marked = [(tag, nodes) for tag, nodes in split_by_value(raw.node_tags) if tag]
-        groups += [Selection(None, tag, nodes) for tag, nodes in marked if len(marked) <= _MAX_VALUES]
+        if len(marked) <= _MAX_VALUES:
+            groups += [Selection(None, tag, nodes) for tag, nodes in marked]
+        else:
+            raw.notices.append(f"the node markers: over {_MAX_VALUES} values, so they give no groups")
     return groups

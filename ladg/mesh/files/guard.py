@@ -3,16 +3,15 @@
 `meshio.read` is never used: it prints and exits on a bad file.
 """
 
-import contextlib
-import io
 import re
 import tempfile
-import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import meshio
+import meshio._common
 import numpy as np
 
 from ladg.arrays import Ints
@@ -24,6 +23,20 @@ _FAMILIES = {"vertex": Shape.POINT, "line": Shape.LINE, "curve": Shape.LINE, "qu
 _FAMILIES |= {"tetra": Shape.TETRAHEDRON} | {shape.name.lower(): shape for shape in Shape}
 _LAGRANGE = {10: 3, 15: 4, 21: 5}  # orders by size; VTK and Gmsh number a triangle's nodes alike
 _CELL_TYPE = re.compile(r"pixel|\w+_prism|(wedge|pyramid|hexahedron|quad|triangle)\d+|VTK_\w+")
+_SAID: ContextVar[list[str] | None] = ContextVar("said", default=None)
+
+
+class _Console(meshio._common.Console):
+    """What meshio prints its warnings with. Within `parse`, and only in that thread, they are collected."""
+
+    def print(self, *objects: Any, **options: Any) -> None:
+        if (said := _SAID.get()) is None:
+            super().print(*objects, **options)
+        else:
+            said.append(re.sub(r"\[/?(?:bold|yellow|red)\]|Warning:|Info:", "", str(objects[0])))
+
+
+meshio._common.Console = _Console
 
 
 def check_claim(count: Any, what: str, data: bytes) -> int:
@@ -35,14 +48,10 @@ def check_claim(count: Any, what: str, data: bytes) -> int:
 
 def parse(reader: Callable[[Any], meshio.Mesh], source: Any) -> tuple[meshio.Mesh, list[str]]:
     """The mesh and the warnings that meshio printed. Whatever it raises becomes a ValueError."""
-    output = io.StringIO()
+    said: list[str] = []
+    token = _SAID.set(said)
     try:
-        with (
-            contextlib.redirect_stdout(output),
-            contextlib.redirect_stderr(output),
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             mesh = reader(source)
     except (InputError, MemoryError):
         raise
@@ -50,7 +59,8 @@ def parse(reader: Callable[[Any], meshio.Mesh], source: Any) -> tuple[meshio.Mes
         if isinstance(error, KeyError) and _CELL_TYPE.fullmatch(kind := str(error.args[0])):
             raise InputError(f"meshio cannot read cells of type {kind}; save as Gmsh 4.1 instead") from None
         raise ValueError(f"meshio: {str(error) or type(error).__name__}") from error
-    said = re.split(r"(?:Warning|Info):", re.sub(r"\x1b\[[\d;]*m", "", output.getvalue()))
+    finally:
+        _SAID.reset(token)
     return mesh, list(dict.fromkeys(printable(" ".join(text.split()))[:200] for text in said if text.strip()))
 
 

@@ -35,10 +35,12 @@ def read(path: Path) -> RawMesh:
 
 
 def _text(data: bytes) -> RawMesh:
+    if data.lstrip().startswith(b"MFEM"):
+        raise InputError("this is an MFEM mesh, not a Medit mesh; save it from MFEM as VTK")
     _, *parts = _KEYWORD.split(b" " + data)
     words = [decode(word).capitalize() for word in parts[::2]]
-    if words[:1] != ["Meshversionformatted"] and "Vertices" not in words:
-        raise InputError("not a Medit mesh, which starts with MeshVersionFormatted (MFEM also uses .mesh)")
+    if words[:1] != ["Meshversionformatted"] and not {"Vertices", "End"} <= set(words):
+        raise InputError("not a Medit mesh, which starts with MeshVersionFormatted")
     dim, raw = 3, RawMesh(unordered_midpoints=True)
     for word, body in zip((_ALIASES.get(word, word) for word in words), parts[1::2], strict=True):
         if word == "End":

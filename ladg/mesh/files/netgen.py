@@ -13,7 +13,7 @@ import numpy as np
 from ladg.errors import InputError
 from ladg.mesh.files.guard import parse_copy, to_raw
 from ladg.mesh.files.raw import RawMesh, Shape, Tags
-from ladg.mesh.files.source import check_count, decode, load, numbers, whole
+from ladg.mesh.files.source import check_count, decode, load_text, numbers, whole
 
 NAME = "Netgen"
 
@@ -22,11 +22,11 @@ _KEYWORD = re.compile(rb"\n[ \t]*([a-zA-Z]\w*)[ \t\r]*(?=\n)")
 
 
 def read(path: Path) -> RawMesh:
-    data = load(path)
-    if not (end := re.search(rb"\n\s*endmesh\b", data)):
-        raise InputError("the file is cut short or no Netgen mesh: the line endmesh is missing")
-    _, *parts = _KEYWORD.split(re.sub(rb"\n[ \t]*#[^\n]*", b"", b"\n" + data[: end.start() + 1]))
+    data, *closed = re.split(rb"\n[ \t]*endmesh\b", load_text(path), maxsplit=1)
+    _, *parts = _KEYWORD.split(re.sub(rb"\n[ \t]*#[^\n]*", b"", b"\n" + data + b"\n"))
     sections = {decode(word): body.strip() for word, body in zip(parts[::2], parts[1::2], strict=True)}
+    if "points" not in sections:
+        raise InputError("the file is cut short or no Netgen mesh: it has no section of points")
     dim = int(sections.get("dimension", 3))
     text, cells = b"mesh3d\ndimension\n3\n", 0
     for word, body in sections.items():
@@ -34,9 +34,21 @@ def read(path: Path) -> RawMesh:
             cells += _count(body, word) * (word != "points")
             text += b"%s\n%s\n" % (word.encode(), body.replace(b"\t", b" "))
     raw = to_raw(*parse_copy(meshio.netgen.read, text), cells)
+    raw.dim = dim if dim == 1 else 0
+    if not closed:
+        if list(sections)[-1] != "points":  # Netgen writes the cells before the points, and names after them
+            _count(parts[-1].strip(), decode(parts[-2]))
+        raw.notices.append("the file lacks its last line endmesh; check that it is not cut short")
+    if "curvedelements" in sections:
+        raw.notices.append(
+            "Netgen's curving is not read, so the cells are straight; use SecondOrder() instead"
+        )
     for word, body in sections.items():
         if word.startswith("edgesegments") and sections.get("volumeelements", b"0") == b"0":
             _add_segments(raw, body, word, named_in_3d=dim == 3 and "cd2names" in sections)
+        elif word == "pointelements" and dim == 1:
+            table = whole(numbers(body)[1:]).reshape(_count(body, word), 2)
+            raw.tags.append(Tags("netgen:index", raw.add(Shape.POINT, table[:, :1] - 1), table[:, 1]))
         elif word in _NAMES:
             for tag, name in re.findall(rb"\n\s*(\d+)[ \t]+(\S.*)", body):
                 raw.names[dim - _NAMES.index(word), int(tag)] = decode(name)

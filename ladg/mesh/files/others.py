@@ -1,28 +1,62 @@
-"""The other volume formats that meshio reads, with the checks that need little knowledge of each."""
+"""The other volume formats that meshio reads, with checks for what it would get wrong or leave out."""
 
 import io
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import h5py
 import meshio
 import numpy as np
 
 from ladg.errors import InputError
 from ladg.mesh.files.guard import check_claim, parse_copy, to_raw
-from ladg.mesh.files.raw import RawMesh
-from ladg.mesh.files.source import CUT_SHORT, check_size, decode, format_suffix, load, parse_xml, printable
-from ladg.mesh.labels import Selection, counted, listing
+from ladg.mesh.files.hdf import open_hdf
+from ladg.mesh.files.raw import RawMesh, unsupported
+from ladg.mesh.files.source import (
+    CUT_SHORT,
+    as_utf8,
+    check_size,
+    decode,
+    format_suffix,
+    load,
+    load_text,
+    printable,
+    rows,
+)
+from ladg.mesh.labels import counted, listing
 
 NAME = "mesh"
 
 # The modules of meshio, by suffix.
-FORMATS = {f".{kind}": kind for kind in ("med", "su2", "ugrid", "mdpa", "cgns", "h5m", "hmf")}
-FORMATS |= dict.fromkeys((".bdf", ".nas", ".fem"), "nastran") | dict.fromkeys((".post", ".dato"), "permas")
-FORMATS |= {".avs": "avsucd", ".f3grid": "flac3d", ".xml": "dolfin", ".tec": "tecplot", ".dat": "tecplot"}
-_LINE_BY_LINE = ("nastran", "su2", "avsucd", "permas", "tecplot", "mdpa")
-_NASTRAN_CELL = re.compile(rb"(?im)^C(?:TRI|TRA|QUAD|SHEAR|PLST|TETRA|PYRA|PENTA|HEXA)")
+FORMATS = {f".{kind}": kind for kind in ("ugrid", "mdpa", "h5m", "hmf")}
+FORMATS |= dict.fromkeys((".post", ".dato"), "permas") | dict.fromkeys((".tec", ".dat"), "tecplot")
+FORMATS |= {".avs": "avsucd", ".f3grid": "flac3d"}
+_LINE_BY_LINE = ("avsucd", "permas", "tecplot", "mdpa")
+# Kratos names an element by its dimension and its number of nodes, and meshio by its geometry.
+_KRATOS = {
+    1: {2: b"Line2D2", 3: b"Line2D3"},
+    2: {
+        3: b"Triangle2D3",
+        6: b"Triangle2D6",
+        4: b"Quadrilateral2D4",
+        8: b"Quadrilateral2D8",
+        9: b"Quadrilateral2D9",
+    },
+    3: {
+        4: b"Tetrahedra3D4",
+        10: b"Tetrahedra3D10",
+        6: b"Prism3D6",
+        8: b"Hexahedra3D8",
+        20: b"Hexahedra3D20",
+        27: b"Hexahedra3D27",
+    },
+}
+
+
+class _Prepared(NamedTuple):
+    data: bytes  # what meshio is given
+    unused: list[str]  # the sets that it would pass over
 
 
 class _Ending(io.BufferedReader):
@@ -44,42 +78,24 @@ class _Ending(io.BufferedReader):
 
 
 def read(path: Path) -> RawMesh:
-    kind, data = FORMATS[format_suffix(path)], load(path)
+    kind = FORMATS[format_suffix(path)]
 
     def reader(copy: Path) -> meshio.Mesh:
-        if kind in ("med", "cgns", "h5m", "hmf"):
-            sizes: list[int] = []
-            with h5py.File(copy, "r") as store:
-                store.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-            check_size(sum(sizes))
         if kind not in _LINE_BY_LINE:
             return getattr(meshio, kind).read(copy)
-        with _Ending(io.FileIO(copy)) as file:
-            return getattr(meshio, kind).read(file if kind == "mdpa" else io.TextIOWrapper(file, "latin-1"))
+        with _Ending(io.FileIO(copy)) as file, io.TextIOWrapper(file, "utf-8") as text:
+            return getattr(meshio, kind).read(file if kind == "mdpa" else text)
 
-    declared, markers = _declared_cells(kind, data), []
-    if kind == "su2":  # meshio keeps only numbers as markers
-        head, *parts = re.split(rb"(?m)^[ \t]*MARKER_TAG *=(.*)", data)
-        markers = [decode(name) for name in parts[::2]]
-        data = head + b"".join(b"MARKER_TAG=%d%s" % pair for pair in enumerate(parts[1::2], 1))
-    elif kind == "nastran" and b"BEGIN BULK" not in data:
-        data = b"BEGIN BULK\n" + data
-    mesh, said = parse_copy(
-        reader, data, path.name.lower().removesuffix(".gz")
-    )  # UGRID's layout is in its name
-    raw = to_raw(mesh, said, declared)
-    if kind == "nastran" and len(_NASTRAN_CELL.findall(data)) != sum(len(b) for b in mesh.cells if b.dim > 1):
+    data, unused = _PREPARE[kind](path)
+    name = path.name.lower().removesuffix(".gz")  # UGRID's layout is in its name
+    mesh, said = parse_copy(reader, data, name)
+    raw = to_raw(mesh, said, None)
+    if kind == "permas" and any(block.nodes.shape[1] > block.shape.corners for block in raw.blocks):
         raise InputError(
-            "meshio would leave out cells, such as those in large fields; save with small fields"
+            "meshio mixes up the nodes of PERMAS cells of second order; save as Gmsh 4.1 instead"
         )
-    if markers:
-        _name_groups(raw, "su2:tag", {tag: [name] for tag, name in enumerate(markers, 1)})
-    if families := getattr(mesh, "cell_tags", None):
-        _name_groups(raw, "cell_tags", families)
-    if mesh.cell_sets:
-        raw.notices.append(
-            f"these sets are not used: {listing([printable(name) for name in mesh.cell_sets])}"
-        )
+    if unused := [*unused, *map(printable, mesh.cell_sets)]:
+        raw.notices.append(f"these sets are not used: {listing(list(dict.fromkeys(unused)))}")
     raw.notices.append(
         f"read as {kind} by meshio, with fewer checks than the main formats; "
         f"check the groups, and that {counted(raw.count, 'element')} is all of the file"
@@ -87,41 +103,105 @@ def read(path: Path) -> RawMesh:
     return raw
 
 
-def _declared_cells(kind: str, data: bytes) -> int | None:
-    """The number of cells where the file states it and meshio does not check it. Refuses visible cuts."""
+def _avs(path: Path) -> _Prepared:
+    text = re.sub(rb"\n[ \t]*#[^\n]*", b"", b"\n" + as_utf8(load_text(path))).lstrip()
+    if len(counts := text.partition(b"\n")[0].split()) != 5:
+        raise InputError("not an AVS-UCD file of one step, which starts with five counts")
+    check_claim(max(map(int, counts)), "entries", text)
+    return _Prepared(text, [])
 
-    def total(pattern: bytes) -> int:
-        return sum(check_claim(count, "entries", data) for count in re.findall(pattern, data))
 
-    if kind == "dolfin":
-        parse_xml(data)
-        if total(rb"<(?:vertices|cells) +size=.(\d+)") != len(
-            re.findall(rb"<(?:vertex|triangle|tetrahedron) ", data)
-        ):
-            raise InputError(CUT_SHORT)
-    if kind == "su2":
-        total(rb"NPOIN *= *(\d+)")
-        if b"NMARK" not in data or total(rb"NMARK *= *(\d+)") != len(
-            re.findall(rb"(?m)^\s*MARKER_ELEMS", data)
-        ):
-            raise InputError(CUT_SHORT)
-        return total(rb"(?m)^\s*(?:NELEM|MARKER_ELEMS) *= *(\d+)")
-    if kind == "permas" and b"$FIN" not in data.upper():
+def _flac3d(path: Path) -> _Prepared:
+    data = load(path)
+    return _Prepared(data if b"\0" in data[:8] else as_utf8(load_text(path)), [])
+
+
+def _hdf(path: Path) -> _Prepared:
+    sizes: list[int] = []
+    with open_hdf(path) as store:
+        store.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        check_size(sum(sizes))
+        if "tstt" in store and store["tstt/nodes/coordinates"].attrs.get("start_id", 1) != 1:
+            raise InputError(
+                "meshio needs the nodes to be numbered from 1; convert the file with `mbconvert`"
+            )
+        unused = ["all of MOAB's"] * ("tstt/sets/list" in store)
+    return _Prepared(load(path), unused)
+
+
+def _kratos(path: Path) -> _Prepared:
+    text = re.sub(rb"\n\s+", b"\n", re.sub(rb"//[^\n]*", b"", b"\n" + as_utf8(load_text(path))))
+    if text.count(b"\nBegin ") != text.count(b"\nEnd "):
         raise InputError(CUT_SHORT)
-    if kind == "mdpa" and len(re.findall(rb"(?m)^\s*Begin ", data)) != len(
-        re.findall(rb"(?m)^\s*End ", data)
-    ):
-        raise InputError(CUT_SHORT)
-    if kind == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", data)) > 1:
+    if b"\nBegin Geometries" in text and b"\nBegin Elements" not in text:
+        raise InputError("meshio reads no Geometries blocks; write the cells as Elements")
+    values, starts, _ = rows(text.partition(b"\nBegin Nodes")[2].partition(b"\nEnd Nodes")[0])
+    if text.count(b"\nBegin Nodes") != 1 or not np.array_equal(values[starts], np.arange(len(starts)) + 1):
+        raise InputError("meshio needs one block of nodes, numbered 1, 2, 3 and so on; renumber them")
+
+    def geometry(header: re.Match[bytes]) -> bytes:
+        if not (size := re.search(rb"([23])D(\d+)", header[2])):
+            raise unsupported(decode(header[2]))
+        dim, nodes = int(size[1]) - (header[1] == b"Conditions"), int(size[2])
+        if nodes == 1:
+            name = b"Point2D"
+        elif nodes == 2 or re.search(rb"Line(?!ar)|Beam|Truss", header[2]):
+            name = _KRATOS[1].get(nodes, b"")
+        else:
+            flat = (dim, nodes) == (3, 3) or re.search(rb"Triangle|Quadri|Shell|Membrane|Surface", header[2])
+            name = _KRATOS[2 if flat else dim].get(nodes, b"")
+        if not name:
+            raise unsupported(decode(header[2]))
+        return b"\nBegin %s %s" % (header[1], name)
+
+    parts = [decode(name) for name in re.findall(rb"\nBegin SubModelPart[ \t]([^\n]*)", text)]
+    if len(re.findall(rb"\nBegin Properties", text)) > 1:
+        parts.append("the property numbers")
+    return _Prepared(re.sub(rb"\nBegin (Elements|Conditions)[ \t]([^\n]*)", geometry, text), parts)
+
+
+def _permas(path: Path) -> _Prepared:
+    text = re.sub(
+        rb"\n![^\n]*", b"", b"\n" + re.sub(rb"\n ", b"\n", re.sub(rb"[ \t]+", b" ", load_text(path)))
+    )
+    if not re.search(rb"(?i)\n\$(FIN|EXIT|END STRUCTURE)", text):
+        raise InputError(
+            "the file has no end mark, so it may be cut short; if it is complete, add a line $FIN"
+        )
+    kept, sets = [], []
+    for block in text.split(b"\n$")[1:]:
+        head, _, body = block.partition(b"\n")
+        head = re.sub(rb" ?= ?", b"=", head.strip())
+        key = head.upper()
+        if key.startswith((b"INCLUDE", b"COORTRANS")) or re.match(rb"COOR .*(CYL|SPH|RSYS)", key):
+            raise InputError(f"${decode(head)} is not supported; write plain Cartesian coordinates")
+        if key.startswith((b"COOR", b"ELEMENT")) and body.strip():
+            kept.append(b"$%s\n%s\n" % (key, body.strip()))
+        sets += [decode(name) for name in re.findall(rb"(?i)(?:SET|NAME)=(\S+)", head) if b"SET" in key]
+    if sum(block.startswith(b"$COOR") for block in kept) != 1:
+        raise InputError("meshio needs exactly one block $COOR")
+    return _Prepared(as_utf8(b"".join(sorted(kept, key=lambda block: block[:2]))) + b"$FIN\n", sets)
+
+
+def _tecplot(path: Path) -> _Prepared:
+    text = as_utf8(load_text(path)).lstrip()
+    zones = re.findall(rb"(?im)^[ \t]*ZONE\b", text)
+    if not zones:
+        raise InputError("not a Tecplot text file, which has a ZONE; it may be cut short")
+    if len(zones) > 1:
         raise InputError("meshio reads only the first of the file's zones; save a single zone")
-    return None
+    for count in re.findall(rb"(?i)\b(?:N|E|NODES|ELEMENTS) *= *(\d+)", text):
+        check_claim(count, "nodes or cells", text)
+    return _Prepared(text, [])
 
 
-def _name_groups(raw: RawMesh, array: str, names: dict[Any, list[str]]) -> None:
-    """Replace an array by sets: each of its values stands for the sets with those `names`."""
-    parts = [tags for tags in raw.tags if tags.name == array]
-    raw.tags = [tags for tags in raw.tags if tags.name != array]
-    for name in dict.fromkeys(name for listed in names.values() for name in listed) if parts else ():
-        values = [value for value, listed in names.items() if name in listed]
-        members = np.concatenate([tags.elements[np.isin(tags.values, values)] for tags in parts])
-        raw.sets.append(Selection(printable(name).strip(), None, members))
+_PREPARE: dict[str, Callable[[Path], _Prepared]] = {
+    "avsucd": _avs,
+    "flac3d": _flac3d,
+    "h5m": _hdf,
+    "hmf": _hdf,
+    "mdpa": _kratos,
+    "permas": _permas,
+    "tecplot": _tecplot,
+    "ugrid": lambda path: _Prepared(load(path), []),
+}

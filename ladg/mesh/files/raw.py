@@ -9,8 +9,8 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
-from ladg.mesh.files.source import CUT_SHORT, check_count
-from ladg.mesh.labels import Selection, listing, split_by_value
+from ladg.mesh.files.source import CUT_SHORT, check_count, whole
+from ladg.mesh.labels import Selection, counted, listing, split_by_value
 
 
 class Shape(Enum):
@@ -39,6 +39,7 @@ FACES = {
     Shape.HEXAHEDRON: ((0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)),
 }
 FLAT_SHAPES = {shape.corners: shape for shape in Shape if shape.dim < 3}
+_GHOSTS, _HIDDEN_CELL, _HIDDEN_POINT = "vtkGhostType", 32, 2
 
 
 class Block(NamedTuple):
@@ -93,6 +94,19 @@ class RawMesh:
         if values.dtype.kind in "fiub" and values.size and len(values) == len(self.points):
             self.point_arrays[name] = as_columns(values)
 
+    def set_point_values(self, name: str, places: Ints, values: Floats) -> None:
+        """Give an array values at some points; it is NaN at the others."""
+        shape = (len(self.points), *values.shape[1:])
+        if name not in self.point_arrays or self.point_arrays[name].shape != shape:
+            self.point_arrays[name] = np.full(shape, np.nan)
+        self.point_arrays[name][places] = values
+
+    def notice_axisymmetric(self, kind: str) -> None:
+        self.notices.append(
+            f"the elements of type {kind} are axisymmetric; "
+            "without `geometry: axisymmetric` in the case they are solved as planar"
+        )
+
     def add_mixed(
         self,
         shapes: Mapping[int, Shape],
@@ -139,6 +153,23 @@ class RawMesh:
                     np.add.at(self.point_arrays[name], original, (values.T * shares).T)
             if jumping:
                 self.notices.append(f"point arrays that jump between cells are averaged: {listing(jumping)}")
+
+    def drop_hidden_cells(self) -> None:
+        """Leave out the cells that VTK's ghost arrays blank, by themselves or by one of their points."""
+        hidden = np.zeros(self.count, bool)
+        for name, elements, values in self.tags:
+            if name == _GHOSTS:
+                hidden[elements] = whole(values) & _HIDDEN_CELL > 0
+        if _GHOSTS in self.point_arrays:
+            blank = whole(self.point_arrays[_GHOSTS]) & _HIDDEN_POINT > 0
+            for block in self.blocks:
+                hidden[block.elements] |= blank[block.nodes].any(axis=1)
+        if hidden.any():
+            self.notices.append(f"{counted(hidden.sum(), 'blanked cell')} left out")
+            shown = ((block, ~hidden[block.elements]) for block in self.blocks)
+            self.blocks = [
+                b._replace(nodes=b.nodes[on], elements=b.elements[on]) for b, on in shown if on.any()
+            ]
 
     def check_last_line(self, text: bytes) -> None:
         """For formats without an end mark, where a cut in the very last number changes no count."""

@@ -1,11 +1,11 @@
 """The bytes of a mesh file, and lines and numbers from them, with every count checked first."""
 
 import codecs
+import contextlib
 import gzip
 import re
 import stat
 import unicodedata
-import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -24,6 +24,8 @@ CUT_SHORT = "the file ends too early; it is cut short, or a count in it is wrong
 
 _WORD = re.compile(rb"\s*(\S*)")
 _LINE = re.compile(rb"[^\n]*\n?")
+_BLANK_LINES = re.compile(rb"\n\s*\n")
+_LAST = -7e300  # put after a text's numbers, since NumPy before 2.3 stops at stray text without an error
 _FORTRAN = bytes.maketrans(b"Dd", b"ee")
 
 
@@ -44,8 +46,8 @@ def check_count(count: Any, what: str) -> int:
     return count
 
 
-def check_file(path: Path, label: str = "the file") -> None:
-    """Refuse what is missing, empty, too large or no regular file."""
+def check_file(path: Path, label: str = "the file", limited: bool = True) -> None:
+    """Refuse what is missing, empty, no regular file, or too large if its size is `limited`."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -56,7 +58,8 @@ def check_file(path: Path, label: str = "the file") -> None:
         raise InputError(f"{label} is a folder or a device, not a regular file")
     if status.st_size == 0:
         raise InputError(f"{label} is empty")
-    check_size(status.st_size)
+    if limited:
+        check_size(status.st_size)
 
 
 def load(path: Path, label: str = "the file") -> bytes:
@@ -76,6 +79,11 @@ def load(path: Path, label: str = "the file") -> bytes:
     return data
 
 
+def load_text(path: Path, label: str = "the file") -> bytes:
+    """`load` for a format in which blank lines mean nothing: without them, and with plain line breaks."""
+    return _BLANK_LINES.sub(b"\n", load(path, label).replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+
+
 def _gunzip(path: Path) -> bytes:
     with gzip.open(path) as packed:
         size = 0
@@ -89,19 +97,25 @@ def printable(text: str) -> str:
     return "".join(" " if unicodedata.category(letter) == "Cc" else letter for letter in text)
 
 
-def decode(name: bytes) -> str:
-    """A name in UTF-8, or else in the Windows code page that older meshers write."""
+def as_utf8(text: bytes) -> bytes:
+    """A text that is in UTF-8, or else in the Windows code page that older meshers write."""
     try:
-        text = name.decode()
+        text.isascii() or text.decode()
     except UnicodeDecodeError:
-        text = name.decode("cp1252", "replace")
-    return printable(unicodedata.normalize("NFC", text)).strip()
+        return text.decode("cp1252", "replace").encode()
+    return text
+
+
+def decode(name: bytes) -> str:
+    return printable(unicodedata.normalize("NFC", as_utf8(name).decode())).strip()
 
 
 def parse_xml(data: bytes) -> ElementTree.Element:
     if b"<!ENTITY" in data:
         raise InputError("XML entities are not supported")
     data = re.sub(rb"\A\s*<\?xml[^>]*encoding=.(?i:utf-16)[^>]*>", b"", data).lstrip()  # `load` recoded it
+    if not re.match(rb"<\?xml[^>]*encoding=.(?!(?i:utf-8))", data):
+        data = as_utf8(data)
     try:
         return ElementTree.fromstring(data)
     except ElementTree.ParseError as error:
@@ -112,13 +126,11 @@ def numbers(text: bytes) -> Floats:
     """All the numbers in a text that holds nothing else."""
     if not text or text.isspace():
         return np.empty(0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DeprecationWarning)  # older NumPy only warns about stray text
-        try:
-            return np.fromstring(text.translate(_FORTRAN), sep=" ")
-        except (ValueError, DeprecationWarning):
-            pass
-    stray = re.search(rb"(?<!\S)(?![-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?(?!\S))\S{1,30}", text)
+    with contextlib.suppress(ValueError, DeprecationWarning):
+        values = np.fromstring(text.translate(_FORTRAN) + b" %r" % _LAST, sep=" ")
+        if len(values) and values[-1] == _LAST:
+            return values[:-1]
+    stray = re.search(rb"(?<!\S)(?![-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d+)?(?!\S))\S{1,30}", text)
     word = decode(stray[0]) if stray else ""
     raise InputError(f"found {word!r} where a number should be; the file is damaged or cut short")
 

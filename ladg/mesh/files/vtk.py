@@ -16,7 +16,7 @@ from ladg.mesh.mesh import check_cell_count
 NAME = "VTK"
 
 _START = re.compile(rb"\s*# vtk datafile[^\n]*\n[^\n]*\n\s*(ascii|binary)\b", re.I)
-_HEADER = re.compile(rb"\n[ \t]*(?![-+.\d]+[\seE])([!-~][\t -~\x80-\xff]{3,400})\r?(?=\n)")
+_HEADER = re.compile(rb"\n[ \t]*(?![-+.\d]+[\seE])([!-~\x80-\xff][\t -~\x80-\xff]{3,400})\r?(?=\n)")
 _NOTES = re.compile(rb"(\nDATASET \w+\s*\n)FIELD .*?\n(?=POINTS |DIMENSIONS )", re.S)  # may hold text
 # meshio knows the first spelling of a number type only before version 5, and the second only from then on.
 _TYPES = {"char": "vtktypeint8", "short": "vtktypeint16", "int": "vtktypeint32", "long": "vtktypeint64"}
@@ -27,6 +27,8 @@ _OLD |= {"vtkidtype": "int", "signed_char": "char"}
 # The place of the number type in a header line; in that of a field array it is 3.
 _TYPED = dict.fromkeys(("POINTS", "SCALARS", "VECTORS", "NORMALS", "TENSORS"), 2)
 _TYPED |= {f"{axis}_COORDINATES": 2 for axis in "XYZ"} | {"OFFSETS": 1, "CONNECTIVITY": 1}
+# Arrays that meshio does not know, with the number of words in their header lines.
+_AS_SCALARS = {"TEXTURE_COORDINATES": 4, "TENSORS6": 3, "GLOBAL_IDS": 3, "PEDIGREE_IDS": 3}
 
 
 def read(path: Path) -> RawMesh:
@@ -74,10 +76,15 @@ class _Headers:
             words = [word.upper().replace("POLYDATA", "UNSTRUCTURED_GRID") for word in words]
         elif key == "DIMENSIONS":
             check_count(math.prod(check_count(word, "points") for word in words[1:]), "points")
-            check_cell_count(math.prod(max(int(word) - 1, 1) for word in words[1:]))
+            steps = [int(word) - 1 for word in words[1:] if int(word) > 1]
+            check_cell_count(math.prod(steps) * math.factorial(len(steps)))
         elif key == "COLOR_SCALARS":  # meshio reads these as binary even in text
             kind_of_colour = self._type("float" if self.text else "unsigned_char")
             words = ["SCALARS vtk_colours", kind_of_colour, words[2], "\nLOOKUP_TABLE default"]
+        elif key in _AS_SCALARS and len(words) == _AS_SCALARS[key] and words[-1].lower() in _OLD:
+            width = {"TEXTURE_COORDINATES": words[2], "TENSORS6": "6"}.get(key, "1")
+            name = f"vtk_{words[1]}" if width == "1" else words[1]  # so that it gives no groups
+            words = ["SCALARS", name, self._type(words[-1].lower()), width, "\nLOOKUP_TABLE default"]
         elif key in ("CELL_TYPES", "POINT_DATA", "CELL_DATA") and len(words) == 2:
             count = check_claim(words[1], "values", self.data)
             if key != "POINT_DATA" and self.cells not in (None, count):

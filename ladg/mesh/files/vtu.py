@@ -17,7 +17,8 @@ import numpy as np
 from ladg.errors import InputError
 from ladg.mesh.files.guard import parse_copy, to_raw
 from ladg.mesh.files.raw import RawMesh
-from ladg.mesh.files.source import CUT_SHORT, check_count, check_size, load, parse_xml
+from ladg.mesh.files.source import CUT_SHORT, check_count, check_size, load, parse_xml, printable
+from ladg.mesh.labels import listing
 
 NAME = "VTU"
 
@@ -57,6 +58,9 @@ def read(path: Path) -> RawMesh:
     mesh, said = parse_copy(meshio.vtu.read, tostring(_plain(root, pieces[0], appended)))
     ends = mesh.cell_data.pop(_ENDS, [])
     raw = to_raw(mesh, said, int(pieces[0].attrib["NumberOfCells"]))
+    for kind in ("String", "Bit"):
+        if left := [array.get("Name", "") for array in pieces[0].iterfind(f"CellData/*[@type='{kind}']")]:
+            raw.notices.append(f"cell arrays of type {kind} are left out: {printable(listing(left))}")
     sizes = np.concatenate([np.full(len(block.nodes), block.nodes.shape[1]) for block in raw.blocks])
     if not np.array_equal(np.concatenate(ends).ravel(), np.cumsum(sizes)):
         raise InputError("the cells do not have the numbers of nodes that their types need")

@@ -7,24 +7,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Ints
+from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
 from ladg.mesh.files.groups import mask_name
+from ladg.mesh.files.node_order import gmsh_indices
+from ladg.mesh.labels import row_keys
+from ladg.mesh.lattice import lattice, order_of
 from ladg.mesh.mesh import Group, Mesh, group_numbers
 
 _TYPES = ("vertex", "line", "triangle", "tetra")
 
 
 def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
-    """Write a .vtu, .vtk or .msh file in one step, keeping the order of cells and of their vertices."""
+    """Write a .vtu, .vtk or .msh file in one step, keeping the order of cells and of their vertices.
+
+    Only .vtu keeps the arrays, and only .msh takes curved cells.
+    """
     import meshio
 
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in (".vtu", ".vtk", ".msh"):
         raise InputError(f"{path}: meshes are written as .vtu, .vtk or .msh")
-    if mesh.curved is not None:
-        raise InputError(f"{path}: only meshes of straight cells are written")
+    if mesh.curved is not None and suffix != ".msh":
+        raise InputError(f"{path}: a mesh of curved cells is written as .msh")
+    points, cell_type, cells = _with_all_nodes(mesh)
     faces, sides = mesh.boundary_faces()
     grouped = np.isin(sides, [label for group in mesh.boundary_groups for label in group.labels])
     faces, sides, face_groups = faces[grouped], sides[grouped], list(mesh.boundary_groups)
@@ -35,18 +42,42 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
             face_groups.append(Group(name, tag, (label,)))
         else:
             face_groups[place] = Group(name, tag, (*face_groups[place].labels, label))
-    layers = [_Layer("region", _TYPES[mesh.dim], mesh.dim, mesh.cells, mesh.regions, mesh.region_groups)]
+    layers = [_Layer("region", cell_type, mesh.dim, cells, mesh.regions, mesh.region_groups)]
     if len(faces):
         layers.append(
             _Layer("boundary", _TYPES[mesh.dim - 1], mesh.dim - 1, faces, sides, tuple(face_groups))
         )
     content = _with_physical_tags(layers, path) if suffix == ".msh" else _with_masks(layers)
-    result = meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dim)]), **content)
+    if suffix == ".vtu":
+        content["point_data"] = dict(mesh.point_arrays)
+        for name, values in mesh.cell_arrays.items():
+            content["cell_data"][name] = [values, np.full((len(faces), *values.shape[1:]), np.nan)][
+                : len(layers)
+            ]
+    result = meshio.Mesh(np.pad(points, [(0, 0), (0, 3 - mesh.dim)]), **content)
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".mesh-") as folder:
         draft = Path(folder, path.name)
         meshio.write(draft, result, file_format="gmsh22" if suffix == ".msh" else suffix[1:], binary=True)
         draft.replace(path)
+
+
+def _with_all_nodes(mesh: Mesh) -> tuple[Floats, str, Ints]:
+    """The points, meshio's type of the cells, and their nodes, among which are those of curved cells."""
+    if mesh.curved is None:
+        return mesh.points, _TYPES[mesh.dim], mesh.cells
+    order, corners = order_of(mesh.curved), mesh.dim + 1
+    indices = gmsh_indices(mesh.dim, order)[corners:]
+    if (mesh.dim, order) == (3, 2):  # meshio takes VTK's order, and swaps these two back
+        indices = indices[[0, 1, 2, 3, 5, 4]]
+    places = (indices[:, None] == lattice(mesh.dim, order)).all(axis=2).argmax(axis=1)
+    # A node is known by the vertices around it, each with its weight.
+    weighted = np.where(indices > 0, mesh.cells[:, None].astype(np.int64) * (order + 1) + indices, -1)
+    keys = row_keys(np.sort(weighted, axis=2).reshape(-1, corners))
+    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    points = np.concatenate([mesh.points, mesh.curved[:, places].reshape(-1, mesh.dim)[first]])
+    cells = np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
+    return points, f"{_TYPES[mesh.dim]}{cells.shape[1]}", cells
 
 
 class _Layer(NamedTuple):

@@ -39,6 +39,8 @@ def read(path: Path) -> RawMesh:
     root = parse_xml(load(path))
     if root.tag != "Xdmf":
         raise InputError("not an XDMF file, whose root is <Xdmf>")
+    if any(item.get("href") for item in root.iter() if item.tag.endswith("include")):
+        raise InputError("includes of other XML files are not supported; save a single XDMF file")
     arrays, raw = _Arrays(path, root), RawMesh()
     first = np.empty(0, np.int64)  # the cells of the first grid, which a grid without its own refers to
     for grid in _grids(root):
@@ -129,10 +131,16 @@ def _add_attribute(
 
 def _add_sets(raw: RawMesh, arrays: "_Arrays", grid: Element, elements: Ints) -> None:
     for group in grid.iterfind("Set"):
-        if (group.get("SetType") or group.get("Type")) == "Cell":
-            members = whole(arrays.read(group)).ravel()
-            check_indices(members, len(elements), "a set", "cell")
-            raw.sets.append(Selection(printable(group.attrib["Name"]), None, elements[members]))
+        name, kind = printable(group.get("Name", "")), group.get("SetType") or group.get("Type") or "Node"
+        if kind not in ("Cell", "Node"):
+            raw.notices.append(f"the set {name!r} of type {printable(kind)} is not read; use a grid of faces")
+            continue
+        members = whole(arrays.read(group)).ravel()
+        check_indices(members, len(elements if kind == "Cell" else raw.points), "a set", kind.lower())
+        if kind == "Cell":
+            raw.sets.append(Selection(name, None, elements[members]))
+        else:
+            raw.node_sets.append(Selection(name, None, members))
     for note in grid.iterfind("Information"):  # where meshio keeps the names of Gmsh's groups
         if (note.text or "").lstrip().startswith("<main"):
             for entry in parse_xml((note.text or "").encode()):
