@@ -56,7 +56,7 @@ def load_case(path: PathLike, **overrides: Any) -> Case:
     Examples:
         >>> case = ladg.load_case("plate.yaml", method={"degree": 2})
     """
-    return cases.load_case(Path(path), overrides or None)
+    return cases.load_case(Path(path), overrides or None, load_result=_earlier_solution)
 
 
 def make_case(**keys: Any) -> Case:
@@ -72,7 +72,11 @@ def make_case(**keys: Any) -> Case:
     Examples:
         >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, source=1, stop={"tolerance": "5%"})
     """
-    return cases.make_case(keys, Path())
+    return cases.make_case(keys, Path(), load_result=_earlier_solution)
+
+
+def _earlier_solution(folder: Path) -> object:
+    return load(folder).solution
 
 
 def solve(

@@ -1,95 +1,204 @@
 """The key `boundary`: from its entries to one condition for each boundary label."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Ints
 from ladg.errors import InputError
-from ladg.expression import Expr, evaluate
+from ladg.expression import Expr
 from ladg.expression.nodes import ZERO
-from ladg.mesh.mesh import Mesh
-from ladg.problem.keys import at, section, unexpected
-from ladg.problem.problem import Condition
+from ladg.expression.parse import quoted
+from ladg.mesh.labels import counted, listing
+from ladg.mesh.mesh import Mesh, show_point
+from ladg.mesh.periodic import glue
+from ladg.problem.affine import U, split_supply, uses_u
+from ladg.problem.checks import check_finite, check_sign
+from ladg.problem.keys import at, entries_of, group_names, listed, one_of, section, unexpected
+from ladg.problem.problem import NORMAL, Condition
+from ladg.problem.samples import Sides
 from ladg.problem.values import Scope
 
-MAX_ENTRIES = 5000
-_KINDS: tuple[Literal["dirichlet", "neumann"], ...] = ("dirichlet", "neumann")
+KINDS = ("dirichlet", "neumann", "robin", "inflow", "periodic")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
     key: str
-    groups: tuple[str, ...]  # a face must be in one of them, if there are any,
-    where: Expr | None  # and its centre must pass this test
+    kind: str  # one of KINDS
     condition: Condition
+    values: Mapping[str, Expr] = field(default_factory=dict)  # as given, by their keys below `key`
+    groups: tuple[str, ...] = ()  # a face must be in one of them, if there are any,
+    where: Expr | None = None  # and its centre must pass this test
 
 
-def read_boundary(value: Any, scope: Scope, exact: Expr | None) -> list[Entry]:
-    value = [] if value is None else value
-    if not isinstance(value, list):
-        raise unexpected("boundary", "a list such as [{group: left, neumann: 0}]", value)
-    if len(value) > MAX_ENTRIES:
-        raise InputError(f"boundary: has {len(value):,} entries; the limit is {MAX_ENTRIES:,}")
-    return [_entry(item, f"boundary[{index}]", scope, exact) for index, item in enumerate(value)]
+_INSULATED = Condition("neumann", ZERO)
+_AXIS = Entry("", "neumann", _INSULATED)
 
 
-def _entry(value: Any, key: str, scope: Scope, exact: Expr | None) -> Entry:
-    given = section(value, key, ("group", "where", *_KINDS))
-    kinds = [kind for kind in _KINDS if kind in given]
-    if len(kinds) != 1:
-        raise InputError(f"{key}: needs a value for {'only ' if kinds else ''}one of dirichlet and neumann")
+def read_boundary(value: Any, scope: Scope, exact: Expr | None, velocity: Sequence[Expr]) -> list[Entry]:
+    if exact is not None:
+        scope = scope.naming(exact=exact)
+    items = entries_of(value, "boundary", "{group: left, neumann: 0}")
+    return [_entry(item, key, scope, velocity) for key, item in items.items()]
+
+
+def read_choice(value: Mapping[str, Any], key: str, scope: Scope) -> tuple[tuple[str, ...], Expr | None]:
+    """The keys `group` and `where` of an entry, which choose its faces."""
     for name in ("group", "where"):
         if name in value and value[name] in (None, [], ""):
             raise InputError(f"{key}.{name}: is empty")
-    groups = given.get("group", [])
-    groups = groups if isinstance(groups, list) else [groups]
-    for group in groups:
-        if not isinstance(group, str | int | float):
-            raise unexpected(f"{key}.group", "a name or a tag, or a list of them", group)
-    where = scope.condition(given["where"], f"{key}.where") if "where" in given else None
-    if exact is not None and kinds[0] == "dirichlet":
-        scope = scope.naming(exact=exact)
-    condition = Condition(kinds[0], scope.scalar(given[kinds[0]], f"{key}.{kinds[0]}"))
-    return Entry(key, tuple(map(str, groups)), where, condition)
+    where = scope.condition(value["where"], f"{key}.where") if "where" in value else None
+    return group_names(value.get("group", []), f"{key}.group"), where
 
 
-def face_corners(mesh: Mesh, cells: Ints, sides: Ints) -> Floats:
-    """(n, d, d) corners of the faces opposite the vertices `sides` of `cells`."""
-    others = (sides[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)
-    return mesh.points[mesh.cells[cells[:, None], others]]
+def _entry(value: Any, key: str, scope: Scope, velocity: Sequence[Expr]) -> Entry:
+    given = section(value, key, ("group", "where", *KINDS))
+    kind = one_of(given, key, KINDS)
+    groups, where = read_choice(value, key, scope)
+    if kind == "periodic":
+        if groups or where is not None:
+            raise InputError(f"{key}: periodic names its two groups itself, and takes no group or where")
+        pair = listed(given[kind], f"{key}.periodic", (2,), "boundary groups")
+        return Entry(key, kind, Condition("periodic", ZERO), groups=group_names(pair, f"{key}.periodic"))
+    if kind == "robin":
+        values = _robin_values(given[kind], key, scope)
+    else:
+        values = {kind: scope.scalar(given[kind], f"{key}.{kind}", with_u=kind != "dirichlet")}
+    return Entry(key, kind, _condition(kind, values, velocity), values, groups, where)
 
 
-def assign(mesh: Mesh, entries: list[Entry], exact: Expr | None) -> tuple[Mesh, list[Entry]]:
-    """The mesh with labels split so that each has one entry, and the entry of each label."""
-    cells, sides = np.nonzero(mesh.sides >= 0)
-    labels = mesh.sides[cells, sides]
-    centres = face_corners(mesh, cells, sides).mean(axis=1)
-    winner = np.full(len(cells), len(entries))
+def _robin_values(value: Any, key: str, scope: Scope) -> dict[str, Expr]:
+    if not isinstance(value, Mapping):
+        raise unexpected(f"{key}.robin", "{coefficient: 25, ambient: 20}", value)
+    names = ("coefficient", "ambient")
+    given = section(value, f"{key}.robin", names, required=names)
+    return {f"robin.{name}": scope.scalar(given[name], f"{key}.robin.{name}", with_u=True) for name in names}
+
+
+def _condition(kind: str, values: Mapping[str, Expr], velocity: Sequence[Expr]) -> Condition:
+    """All but a Dirichlet condition say what A grad u . n is."""
+    if kind == "dirichlet":
+        return Condition("dirichlet", values[kind])
+    if kind == "robin":
+        supply = values["robin.coefficient"] * (values["robin.ambient"] - U)
+    elif kind == "inflow":
+        supply = values[kind] + normal_component(velocity) * U
+    else:
+        supply = values[kind]
+    load, uptake, kinetics = split_supply(supply)
+    return Condition("neumann" if uptake is ZERO else "robin", load, uptake, kinetics)
+
+
+def normal_component(vector: Sequence[Expr]) -> Expr:
+    return sum((entry * normal for entry, normal in zip(vector, NORMAL, strict=False)), ZERO)
+
+
+def assign(
+    mesh: Mesh, entries: list[Entry], exact: Expr | None, *, revolved: bool
+) -> tuple[Mesh, list[Entry]]:
+    """The mesh with labels split so that each has one entry, and the entry of each label.
+
+    If the mesh is `revolved`, its faces on the axis x = 0 are no boundary of the body, and take no entry.
+    """
+    sides = Sides.where(mesh, mesh.sides >= 0)
+    labels, axis = sides.labels, (sides.corners[..., 0] == 0).all(axis=1) & revolved
+    unlisted = len(entries)
+    winner = np.where(axis, unlisted + 1, unlisted)
     notices = []
     for index, entry in enumerate(entries):
-        matches = np.ones(len(cells), bool)
-        if entry.groups:
-            with at(f"{entry.key}.group"):
-                matches = np.isin(labels, [n for group in entry.groups for n in mesh.boundary_labels(group)])
-        if entry.where is not None:
-            matches &= evaluate([entry.where], centres, regions=mesh.regions[cells])[0] != 0
-        if not matches.any():
-            among = "a face of the group" if entry.groups else "a boundary face"
-            raise InputError(f"{entry.key}.where: matches no face: it does not hold at the centre of {among}")
-        if not (matches := matches & (winner == len(entries))).any():
+        matches = _matches(entry, sides)
+        if axis[matches].all():
+            if entry.condition != _INSULATED:
+                cause = "its faces lie on the axis x = 0, which is inside the body and takes no condition"
+                raise InputError(f"{entry.key}: {cause}")
+        elif not (matches := matches & (winner == unlisted)).any():
             notices.append(f"{entry.key} has no effect: earlier entries take all of its faces")
-        winner[matches] = index
+        winner[matches & ~axis] = index
+    if entries and exact is None and (winner == unlisted).any():
+        notices.append(_default_notice(sides, winner == unlisted))
 
-    entries = [*entries, Entry("", (), None, Condition("dirichlet", exact or ZERO))]
+    default = Entry("", "dirichlet", Condition("dirichlet", exact or ZERO), {"dirichlet": exact or ZERO})
+    entries = [*entries, default, _AXIS]
     pairs, split = np.unique(labels.astype(np.int64) * len(entries) + winner, return_inverse=True)
     old, chosen = np.divmod(pairs, len(entries))
     new_sides = mesh.sides.copy()
-    new_sides[cells, sides] = split
+    new_sides[sides.cells, sides.opposite] = split
     groups = tuple(
         replace(group, labels=tuple(np.flatnonzero(np.isin(old, group.labels)).tolist()))
         for group in mesh.boundary_groups
     )
     mesh = replace(mesh, sides=new_sides, boundary_groups=groups, notices=(*mesh.notices, *notices))
+    for index, entry in enumerate(entries):
+        if entry.kind == "periodic" and index in chosen:
+            mesh = _glued(mesh, entry, np.flatnonzero(chosen == index))
     return mesh, [entries[index] for index in chosen]
+
+
+def _matches(entry: Entry, sides: Sides) -> Bools:
+    matches = np.ones(len(sides), bool)
+    if entry.groups:
+        with at(f"{entry.key}.{'periodic' if entry.kind == 'periodic' else 'group'}"):
+            labels = [label for group in entry.groups for label in sides.mesh.boundary_labels(group)]
+        matches = np.isin(sides.labels, labels)
+    if entry.where is not None:
+        matches &= sides.holds(entry.where)[:, 0]
+    if not matches.any():
+        among = "a face of the group" if entry.groups else "a boundary face"
+        raise InputError(f"{entry.key}.where: matches no face: it does not hold at the centre of {among}")
+    return matches
+
+
+def _glued(mesh: Mesh, entry: Entry, taken: Ints) -> Mesh:
+    """Glue the faces of a periodic entry, which has taken the labels `taken`."""
+    first, second = (np.intersect1d(mesh.boundary_labels(group), taken).tolist() for group in entry.groups)
+    with at(f"{entry.key}.periodic: {' and '.join(map(quoted, entry.groups))}"):
+        if not (first and second):
+            raise InputError("one of them is taken by earlier entries, or lies on the axis")
+        return glue(mesh, first, second)
+
+
+def _default_notice(sides: Sides, unlisted: Bools) -> str:
+    """Names the faces by their groups; by a place, if they are in none."""
+    labels, names = sides.labels, []
+    nameless = unlisted.copy()
+    for group in sides.mesh.boundary_groups:
+        members = np.isin(labels, group.labels)
+        if (members & unlisted).any():
+            names.append(str(group) if unlisted[members].all() else f"a part of {group}")
+            nameless &= ~members
+    if nameless.any():
+        place = show_point(sides[nameless].corners[0].mean(axis=0))
+        names.append(f"{counted(nameless.sum(), 'face')} in no group, as at {place}")
+    return (
+        f"u = 0 is the default where `boundary` has no entry: {listing(names)}. "
+        "To insulate these faces, end the list with {neumann: 0}"
+    )
+
+
+def check_boundary(mesh: Mesh, by_label: list[Entry]) -> float:
+    """Refuse boundary data that is not finite or has the wrong sign, and return a typical value of u."""
+    sides = Sides.where(mesh, mesh.sides >= 0)
+    labels = sides.labels
+    samples = {
+        entry: sides[np.array([other is entry for other in by_label])[labels]].samples()
+        for entry in dict.fromkeys(by_label)
+    }
+    levels: dict[str, list[float]] = {"dirichlet": [], "robin.ambient": []}
+    laws = []
+    for entry, points in samples.items():
+        for name, expr in entry.values.items():
+            what = f"{entry.key}.{name}: the value" if entry.key else "exact: the boundary value"
+            if uses_u(expr):
+                laws.append((points, expr, what))
+            else:
+                levels.get(name, []).append(points.finite([expr], what).mean())
+    typical = float(np.mean(levels["dirichlet"] or levels["robin.ambient"] or [0.0]))
+    for points, expr, what in laws:
+        check_finite(points, expr, what, typical)
+    for entry, points in samples.items():
+        if entry.kind == "robin":
+            check_sign(points, entry.values["robin.coefficient"], f"{entry.key}.robin.coefficient", typical)
+    return typical

@@ -100,7 +100,7 @@ def _scaled(problem: Problem, volume: Callable[[Expr], Expr], area: Callable[[Ex
 
 def _revolved(problem: Problem, geometry: str, derived_source: bool) -> Problem:
     """The problem in the section: everything times w."""
-    from ladg.problem.checks import cell_samples
+    from ladg.problem.samples import cell_samples
     from ladg.problem.source import divergence
 
     w = weight(geometry)

@@ -13,10 +13,10 @@ from ladg.mesh.geometry import measures
 from ladg.mesh.mesh import InnerGroup
 from ladg.mesh.red import refine_red, start_red
 from ladg.problem.cellwise import barycentric_slopes, nodes
-from ladg.problem.checks import shared_faces
 from ladg.problem.conforming import divergence_of, make_conforming
 from ladg.problem.curved import to_body
 from ladg.problem.nesting import Cells, Transfer, bisected_like, refined_to
+from ladg.problem.samples import inner_sides
 
 
 def graded(mesh, start=start_bisection, refine=refine_bisection):
@@ -29,8 +29,7 @@ def graded(mesh, start=start_bisection, refine=refine_bisection):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_refined_mesh_keeps_its_groups(dim):
     mesh = box_mesh([0] * dim, [1] * dim, 2)
-    cells, sides = shared_faces(mesh)
-    joint = np.sort(np.delete(mesh.cells[cells[0, 0]], sides[0, 0]))[None]
+    joint = np.sort(inner_sides(mesh)[0].vertices[:1])
     mesh = replace(mesh, inner_groups=(InnerGroup("joint", None, joint),))
     finer = refined_to(mesh, graded(mesh))
     assert len(finer.cells) > len(mesh.cells)
@@ -79,8 +78,8 @@ def test_a_noisy_flux_becomes_conforming_and_solenoidal(dim, degree):
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         return (lagrange.basis(degree, places) @ flux[cells] @ normals[..., None])[..., 0]
 
-    cells, sides = shared_faces(mesh)
-    assert normal_flux(cells[0], sides[0]) == pytest.approx(-normal_flux(cells[1], sides[1]), abs=1e-11)
+    one, other = (normal_flux(sides.cells, sides.opposite) for sides in inner_sides(mesh))
+    assert one == pytest.approx(-other, abs=1e-11)
     ends = [*mesh.boundary_labels("left"), *mesh.boundary_labels("right")]
     walls = np.nonzero((mesh.sides >= 0) & ~np.isin(mesh.sides, ends))
     assert np.abs(normal_flux(*walls)).max(initial=0) < 1e-11

@@ -7,8 +7,8 @@ from ladg.adapt.run import Run
 from ladg.expression import derivative, evaluate
 from ladg.mesh.geometry import scaled_gradients
 from ladg.problem import examples
-from ladg.problem.boundary import face_corners
 from ladg.problem.case import load_case
+from ladg.problem.samples import Sides
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_the_exact_solution_has_its_known_energy(example, name, norm):
     gradients, determinant = scaled_gradients(mesh.points[mesh.cells[cells]])
     normals = -gradients[np.arange(len(cells)), sides] * np.sign(determinant)[:, None]  # as long as the face
     nodes, weights = np.polynomial.legendre.leggauss(16)
-    points = np.column_stack([1 - nodes, 1 + nodes]) / 2 @ face_corners(mesh, cells, sides)
+    points = np.column_stack([1 - nodes, 1 + nodes]) / 2 @ Sides(mesh, cells, sides).corners
     fluxes = [u * problem.diffusion[0] * derivative(u, axis) for axis in "xy"]
     values = evaluate(fluxes, points, probe=points - 1e-9 * normals[:, None])
     assert np.einsum("dfq,fd,q", values, normals, weights / 2) ** 0.5 == pytest.approx(norm, rel=1e-9)

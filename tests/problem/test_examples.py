@@ -1,5 +1,4 @@
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import jsonschema
@@ -12,7 +11,7 @@ from ladg.mesh.geometry import measures
 from ladg.problem import examples
 from ladg.problem.case import KEYS, load_case
 from ladg.problem.schema import json_schema
-from ladg.problem.settings import Method, Stop
+from ladg.problem.settings import Method, Stop, rules
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -43,7 +42,7 @@ def test_the_schema_knows_every_key_and_no_other():
         {"sorce": 1},
         {"method": {"degree": 0}},
         {"stop": {"norm": "l2"}},
-        {"velocity": [1]},
+        {"velocity": [1, 2, 3, 4]},
         {"mesh": {}},
     ):
         assert not VALIDATOR.is_valid(good | bad)
@@ -62,7 +61,7 @@ def test_an_example_never_replaces_an_edited_file(tmp_path):
 
 def test_the_manual_names_every_key_and_its_cases_load(tmp_path):
     page = (DOCS / "case-file.md").read_text(encoding="utf-8")
-    keys = [*KEYS, *(entry.name for entry in fields(Method) + fields(Stop))]
+    keys = [*KEYS, *rules(Method), *rules(Stop)]
     assert not [key for key in keys if f"| `{key}` |" not in page]
     path = examples.write("plate", tmp_path)[0]
     for block in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL):

@@ -7,8 +7,8 @@ from ladg.errors import InputError
 from ladg.expression import evaluate
 from ladg.mesh.box import box_mesh
 from ladg.mesh.build import build_mesh
-from ladg.problem.boundary import face_corners
 from ladg.problem.case import make_case
+from ladg.problem.samples import Sides
 
 BOX = box_mesh([0, 0], [1, 1], 4)
 X, Y = BOX.points[BOX.cells].mean(axis=1).T
@@ -60,7 +60,7 @@ def test_the_first_boundary_entry_wins_and_groups_survive_the_split():
     p = problem(mesh=BOX, exact=7, boundary=boundary)
     cells, sides = np.nonzero(p.mesh.sides >= 0)
     for (x, y), label in zip(
-        face_corners(p.mesh, cells, sides).mean(axis=1), p.mesh.sides[cells, sides], strict=True
+        Sides(p.mesh, cells, sides).corners.mean(axis=1), p.mesh.sides[cells, sides], strict=True
     ):
         wanted = ("neumann", 1) if x in (0, 1) and y > 0.5 else ("dirichlet", 8 if x == 0 else 7)
         assert (p.conditions[label].kind, p.conditions[label].value.constant) == wanted
@@ -72,7 +72,7 @@ def test_each_separate_part_needs_a_dirichlet_face_or_a_reaction():
     squares = {"box": [[-1, -1], [1, 1]], "divisions": 2, "cut": "x*y < 0"}  # they touch in one point
     boundary = [{"group": "left", "dirichlet": 0}, {"neumann": 0}]
     problem(mesh=squares, boundary=boundary, reaction="x > 0")
-    with pytest.raises(InputError, match=r"singular.* separate part of the mesh at \(0\."):
+    with pytest.raises(InputError, match=r"not balance.* separate part of the mesh at \(0\."):
         problem(mesh=squares, boundary=boundary, reaction="x < 0")
 
 

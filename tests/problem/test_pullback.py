@@ -14,10 +14,10 @@ from ladg.integrate.data import measures
 from ladg.integrate.rules import gauss_rule
 from ladg.mesh.box import box_mesh
 from ladg.problem.cellwise import barycentric_slopes
-from ladg.problem.checks import cell_samples
 from ladg.problem.curved import dot
 from ladg.problem.problem import NORMAL, Condition, Problem
 from ladg.problem.pullback import pull_back
+from ladg.problem.samples import cell_samples
 from ladg.problem.source import derive_source, divergence
 
 
