@@ -1,17 +1,20 @@
-# make            every table and figure of the paper, and results/report.html
-# make beyond     the experiments beyond the paper, and results/beyond.html
-# make benchmark  ladg against other libraries
-# make test       every check
-# make setup      only the environment, in .venv
+# make              every table and figure of the paper, and results/report.html
+# make beyond       the experiments beyond the paper, and results/beyond.html
+# make benchmark    ladg against other libraries
+# make test         every check
+# make test-oldest  the tests on the lowest versions that pyproject.toml allows, with Python 3.11
+# make setup        only the environment, in .venv
 # Options for Snakemake go in ARGS, as in: make ARGS=--dry-run
 
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
+PYTEST := pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: paper beyond benchmark setup test lint unit smoke
+.PHONY: paper beyond benchmark setup test test-oldest lint unit smoke
 .NOTPARALLEL:
 
 paper: setup
@@ -34,7 +37,11 @@ lint: setup
 	$(BIN)/snakemake --lint
 
 unit: setup
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/$(PYTEST)
+
+# Kernels compiled by another Numba go to a cache of their own.
+test-oldest: $(OLDEST)/installed
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/$(PYTEST)
 
 smoke: setup
 	$(SNAKEMAKE) all beyond --forceall --quiet rules --configfile config/smoke.yaml
@@ -49,6 +56,15 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[workflow,test]'
+	touch $@
+
+# Each "name>=version" of pyproject.toml becomes the constraint name==version.
+# The Slurm plugin is left out, since it asks for a newer NumPy than ladg does.
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n 's/^ *"\([A-Za-z0-9_.-]*\)>=\([0-9.]*\)",$$/\1==\2/p' $< > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt \
+		--editable '.[test]' snakemake jsonschema
 	touch $@
 
 .venv/peers-installed: .venv/installed

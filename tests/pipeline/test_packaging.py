@@ -45,12 +45,7 @@ def test_every_import_is_declared_and_every_dependency_is_imported():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
     providers = metadata.packages_distributions()
-    outside = imported - {
-        "ladg",
-        "llvmlite",
-        "netgen",
-        *sys.stdlib_module_names,
-    }  # parts of numba and ngsolve
+    outside = imported - {"ladg", "netgen", *sys.stdlib_module_names}  # netgen is part of ngsolve
     used = {canonicalize_name(providers.get(name, [name])[0]) for name in outside}
 
     def names(requirements):
