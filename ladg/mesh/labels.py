@@ -74,7 +74,7 @@ def match_faces(
     own, *given = np.split(keys, np.cumsum([len(boundary), *map(len, listed)]))
     order = np.argsort(own)
     own, remaining = own[order], zip(listed, given, strict=False)
-    matched, others, from_nodes, idle = [], [], [], []
+    matched, others, from_nodes, idle = [], [], list[str](), list[str]()
     for group in groups:
         if group.members.ndim == 1:
             found = np.flatnonzero(np.isin(boundary, group.members).all(axis=1))
@@ -117,8 +117,9 @@ def _faces_among(cells: Ints, vertices: Ints) -> Ints:
 
 def _seam(cells: Ints, vertices: Ints) -> Ints:
     """The faces that a node set marks, unless it holds a whole cell and so marks a volume."""
-    faces = _faces_among(cells, vertices)
-    return faces[:0] if np.isin(cells, vertices).all(axis=1).any() else np.unique(faces, axis=0)
+    held = np.isin(cells, vertices).sum(axis=1)
+    near = cells[held == cells.shape[1] - 1] if held.max() < cells.shape[1] else cells[:0]
+    return np.unique(_faces_among(near, vertices), axis=0)
 
 
 def _are_faces(cells: Ints, listed: Sequence[Ints]) -> list[Bools]:

@@ -41,7 +41,7 @@ def split_faces(shape: Shape, corners: Ints) -> tuple[Ints, Ints]:
 
 
 def _distinct(simplices: Ints) -> Bools:
-    return (np.diff(np.sort(simplices, axis=-1), axis=-1) > 0).all(axis=-1)
+    return np.diff(np.sort(simplices, axis=-1), axis=-1).min(axis=-1, initial=1) > 0
 
 
 def _halves(quadrilaterals: Ints, diagonal: Ints) -> Ints:
