@@ -21,7 +21,7 @@ exit status:
   0  done
   1  a solve failed, or the results could not be written
   2  bad input
-  3  a limit came before the tolerance, or memory ran short; results are written
+  3  a tolerance was not met, or memory ran short; results are written
 """
 
 
@@ -33,7 +33,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ladg",
-        description="Solve convection-diffusion-reaction problems adaptively, with a bound on the error.",
+        description="Solve convection-diffusion-reaction problems adaptively, with guaranteed answers.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
