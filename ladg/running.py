@@ -73,6 +73,8 @@ def run_case(
     reference = load_reference(case)
     if case.reference is not None and out.resolve() == case.reference.resolve():
         raise InputError(f"{out}: this folder is the case's reference; choose another for the results")
+    if any(out.resolve() == earlier.resolve() for earlier in case.inputs):
+        raise InputError(f"{out}: the case reads a field from this folder; choose another for the results")
     with locked(out):
         folder = Folder(out, force, notify or _silent, page if report else None)
         if keep != "all":

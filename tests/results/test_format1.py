@@ -99,3 +99,11 @@ def test_the_papers_method_goes_on_as_version_0_1_would(tmp_path):
     _, after = resumed(RUNS["paper"], tmp_path)
     assert list(after.history["cells"]) == [32, 38, 53, 71]
     np.testing.assert_allclose(after.history["eta"][2:], [0.00709559397627, 0.00584292847383], rtol=1e-6)
+
+
+def test_a_run_on_a_curved_file_goes_on_straightened(tmp_path):
+    before, after = resumed(RUNS["curved"], tmp_path)
+    assert after.solution.measure == pytest.approx(before.solution.measure, rel=1e-12)
+    assert any("goes on with them" in notice for notice in after.summary["notices"])
+    fresh = ladg.solve(tmp_path / "case.yaml", tmp_path, report=False, force=True)
+    assert fresh.solution.measure == pytest.approx(3 * np.pi / 4, rel=1e-3)

@@ -180,3 +180,13 @@ def test_an_extract_is_small_and_can_be_made_again(run, keep, more):
         assert len(contents(OUT)["checkpoint.npz"]) < len(contents(Path("whole"))["checkpoint.npz"]) / 2
     with pytest.raises(ladg.InputError, match="force"):
         run_case(ladg.load_case("case.yaml", reaction=2), OUT, keep=keep)
+
+
+def test_a_field_from_an_earlier_run_counts_and_its_folder_is_spared(run, capsys):
+    first, stop = {"exact": None, "source": 1}, {"iterations": 1}
+    second = {"exact": None, "fields": {"head": {"result": "first"}}, "source": "head", "stop": stop}
+    assert run(out="first", stop=stop, **first) == run(**second) == run(**second) == 0
+    assert run("--force", out="first", **second) == 2
+    assert "reads a field from this folder" in capsys.readouterr().err
+    assert run("--force", out="first", stop=stop, **first | {"source": 2}) == 0
+    assert run(**second) == 2
