@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import in_chunks, scratch, stack_kernel
-from ladg.mesh.midpoints import NEWER, OLDER, Vertices
+from ladg.compiled import in_chunks, inline, scratch, stack_kernel
+from ladg.mesh.midpoints import NEWER, NOTCHES, OLDER, Vertices
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,21 @@ def extended(array: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
     return result
 
 
+@inline
+def _place(points: Floats, vertex: int, a: int, b: int) -> float:
+    """Where the vertex divides the edge (a, b)."""
+    along = square = 0.0
+    for axis in range(points.shape[1]):
+        along += (points[vertex, axis] - points[a, axis]) * (points[b, axis] - points[a, axis])
+        square += (points[b, axis] - points[a, axis]) ** 2
+    return np.floor(along / square * NOTCHES + 0.5) / NOTCHES
+
+
 @stack_kernel
-def _trace_back(start: int, stop: int, links: Ints, children: Ints, parents: Ints, corners: Floats) -> None:
-    """A vertex that is not the parent's passes half its weight to each end of the edge that it halves."""
+def _trace_back(
+    start: int, stop: int, points: Floats, links: Ints, children: Ints, parents: Ints, corners: Floats
+) -> None:
+    """A vertex that is not the parent's passes its weight to the ends of the edge that it divides."""
     count = children.shape[1]
     waiting = scratch((128, 2))
     for child in range(start, stop):
@@ -82,8 +94,10 @@ def _trace_back(start: int, stop: int, links: Ints, children: Ints, parents: Int
                 if own < count:
                     corners[child, corner, own] += weight
                 else:
-                    waiting[depth, 0], waiting[depth + 1, 0] = links[vertex, OLDER], links[vertex, NEWER]
-                    waiting[depth, 1] = waiting[depth + 1, 1] = weight / 2
+                    a, b = links[vertex, OLDER], links[vertex, NEWER]
+                    place = _place(points, vertex, a, b)
+                    waiting[depth, 0], waiting[depth, 1] = a, weight * (1 - place)
+                    waiting[depth + 1, 0], waiting[depth + 1, 1] = b, weight * place
                     depth += 2
 
 
@@ -92,5 +106,5 @@ def corners_in_parents(old: AdaptiveMesh, refinement: Refinement) -> Floats:
     mesh, children, parents = refinement
     corners = np.zeros((len(children), old.dim + 1, old.dim + 1))
     pairs = mesh.cells.take(children, axis=0), old.cells.take(parents, axis=0)
-    in_chunks(_trace_back, len(children), mesh.links, *pairs, corners, chunk=65536)
+    in_chunks(_trace_back, len(children), mesh.points, mesh.links, *pairs, corners, chunk=65536)
     return corners

@@ -96,6 +96,14 @@ class Workpiece:
         cells, sides, marks, regions = (array[: self.cell_count] for array in self.cells[:4])
         return AdaptiveMesh(points, links, cells, sides, regions, marks, False, twins, self.old.shifts)
 
+    def origins(self, cells: Ints) -> Ints:
+        """The cells of the old mesh that hold these."""
+        return np.where(self.cells.origins[cells] > 0, self.cells.origins[cells] - 1, cells)
+
+    def descendants(self, old_cells: Ints) -> Ints:
+        added = np.arange(len(self.old), self.cell_count)
+        return np.concatenate([old_cells, added[np.isin(self.origins(added), old_cells)]])
+
     def refinement(self) -> Refinement:
         count, origins = len(self.old), self.cells.origins
         was_cut = np.zeros(count, bool)

@@ -23,6 +23,14 @@ def local_edges(dim: int) -> Ints:
     return np.array(list(combinations(range(dim + 1), 2)), np.int64).reshape(-1, 2)
 
 
+@cache
+def spanning_edges(dim: int) -> Ints:
+    """(trees, d) the sets of local edges that span a simplex."""
+    edges = local_edges(dim)
+    sets = np.array(list(combinations(range(len(edges)), dim)))
+    return sets[[len(np.unique(edges[chosen])) == dim + 1 for chosen in sets]]
+
+
 def edge_keys(simplices: Ints) -> Ints:
     """(n, edges) for vertices (n, k): an edge's lower vertex in the high 32 bits, and its higher one."""
     first, second = (simplices[:, ends].astype(np.int64) for ends in local_edges(simplices.shape[1] - 1).T)
@@ -62,12 +70,14 @@ def leading_key(glued: GluedEdges, a: int, b: int) -> int:
     return int(key)
 
 
-def with_images(glued: GluedEdges, keys: Ints) -> Ints:
-    """The distinct `keys` in their order, each together with its periodic images."""
+def with_images(glued: GluedEdges, keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct `keys` in their order, each with its periodic images, and the entry that each follows."""
     if len(glued.keys) == 0:
-        return keys[np.sort(np.unique(keys, return_index=True)[1])]
+        first = np.sort(np.unique(keys, return_index=True)[1])
+        return keys[first], first
     at = np.searchsorted(glued.keys, keys).clip(max=len(glued.keys) - 1)
     leaders, rank = np.unique(np.where(glued.keys[at] == keys, glued.leaders[at], keys), return_index=True)
     follows = np.isin(glued.leaders, leaders) & (glued.keys != glued.leaders)
     rank = np.concatenate([rank, rank[np.searchsorted(leaders, glued.leaders[follows])]])
-    return np.concatenate([leaders, glued.keys[follows]])[np.argsort(rank, kind="stable")]
+    order = np.argsort(rank, kind="stable")
+    return np.concatenate([leaders, glued.keys[follows]])[order], rank[order]

@@ -2,6 +2,7 @@
 
 ``links`` has a row per vertex: the two ends of the edge that it halves (OLDER < NEWER; -1 in the
 starting mesh), then the head and the next entry of the list of midpoints that share a NEWER end.
+Directional refinement may move a midpoint along its edge, to a multiple of 1 / NOTCHES.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ladg.arrays import Floats, Ints
 from ladg.compiled import inline
 
 OLDER, NEWER, HEAD, NEXT = range(4)
+NOTCHES = 8
 
 
 class Vertices(NamedTuple):

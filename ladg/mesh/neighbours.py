@@ -80,6 +80,15 @@ def cells_at(cells: Ints, flags: Ints) -> Ints:
     return np.flatnonzero(found)
 
 
+def cells_with(mesh: AdaptiveMesh, vertices: Ints) -> Ints:
+    """The cells, ascending, that have one of these very vertices."""
+    if len(vertices) == 0:
+        return np.empty(0, np.int64)
+    flags = np.zeros(len(mesh.points), np.uint8)
+    flags[vertices] = 1
+    return cells_at(mesh.cells, flags)
+
+
 def _flag_twins(twins: Ints, flags: Ints) -> None:
     """Give all images of a vertex its flags."""
     fresh = np.flatnonzero(flags)

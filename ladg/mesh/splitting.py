@@ -7,12 +7,12 @@ the marks of newest-vertex bisection lose their meaning.
 
 import numpy as np
 
-from ladg.arrays import Bools, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import stack_kernel
 from ladg.mesh.cutting import Cells, Workpiece
 from ladg.mesh.edges import edge_ends, glued_edges, with_images
 from ladg.mesh.midpoints import Vertices, add_midpoint, find_midpoint
-from ladg.mesh.neighbours import cells_at
+from ladg.mesh.neighbours import cells_with
 
 
 @stack_kernel
@@ -40,14 +40,21 @@ def _turn(near: Ints, links: Ints, cells: Cells, due: Bools) -> None:
             sides[cell, to], sides[cell, at] = sides[cell, at], sides[cell, to]
 
 
-def split_edges(work: Workpiece, edges: Ints) -> None:
-    """Split the `edges` (n,), given as keys, in this order. A periodic image follows its edge at once."""
-    ends = edge_ends(with_images(glued_edges(work.mesh()), edges))
+def split_edges(work: Workpiece, edges: Ints, places: Floats) -> None:
+    """Split the `edges` (n,), given as keys, in this order. A periodic image follows its edge at once.
+
+    `places` (n,) are shares of an edge from its lower vertex, multiples of 1 / midpoints.NOTCHES.
+    """
+    keys, source = with_images(glued_edges(work.mesh()), edges)
+    ends, first_new = edge_ends(keys), work.point_count
     work.reserve(len(ends))
-    work.point_count = _add_midpoints(work.vertices, work.point_count, ends)
-    flags = np.zeros(work.point_count, np.uint8)
-    flags[ends[:, 0]] = 1
-    near = cells_at(work.cells.vertices[: work.cell_count], flags)
+    work.point_count = _add_midpoints(work.vertices, first_new, ends)
+    points, given = work.vertices.points, edge_ends(edges[source])
+    points[first_new : work.point_count] += (places[source, None] - 0.5) * (
+        points[given[:, 1]] - points[given[:, 0]]
+    )
+
+    near = cells_with(work.mesh(), ends[:, 0])
     while len(near):
         due = np.empty(len(near), bool)
         _turn(near, work.vertices.links, work.cells, due)

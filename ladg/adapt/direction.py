@@ -1,0 +1,195 @@
+"""Directional refinement: which edges to split, and where. See docs/refinement.md.
+
+A marked cell splits its longest edges, as measured by the variation of the solution. Across a layer
+those are the edges that cross it, so cells stretch along the layer.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import factorial
+from typing import NamedTuple
+
+import numpy as np
+
+from ladg.adapt.variation import Variation
+from ladg.arrays import Bools, Floats, Ints
+from ladg.mesh.adaptive import AdaptiveMesh, Refinement
+from ladg.mesh.cutting import Workpiece
+from ladg.mesh.edges import edge_ends, edge_keys, glued_edges, local_edges, spanning_edges, with_images
+from ladg.mesh.metrics import measure_cells
+from ladg.mesh.neighbours import cells_with
+from ladg.mesh.splitting import split_edges
+
+LONG = 0.75  # an edge is split if it has this share of the cell's longest
+OBTUSE = 0.25  # a cell has a large angle if its sine is below this
+LONG_IF_OBTUSE = 0.4  # the share from which the edge opposite to such an angle is split
+ISOTROPIC = 2.0  # `auto` sees no direction where the variation differs by less than this factor
+WELL_SHAPED = 3.0  # diameter over least height, per dimension, up to which a cell's shape is protected
+MOST_STRETCHED = 1e6
+FINEST = 1e-11  # a height below this share of the coordinates is not thinned any further
+QUARTER, EIGHTH = 3.0, 12.0  # the steepness from which an edge is cut that near to its steep end
+SINGULAR = 1.5  # the steepness from which a vertex may be a point singularity
+ISOLATED = 0.25  # it is one if the solution bends at most this much less at all neighbouring vertices
+
+
+class Wishes(NamedTuple):
+    """What cells would do with their edges; all are (cells, edges)."""
+
+    keys: Ints
+    lengths: Floats  # in the cell's metric
+    places: Floats  # where to cut, as a share from the lower vertex
+    chosen: Bools  # the edges to split if the cell is marked
+    guarded: Bools  # the edges to split if any other is
+
+
+class Cuts(NamedTuple):
+    keys: Ints
+    places: Floats
+
+
+def refine_directional(
+    mesh: AdaptiveMesh,
+    marked: Ints,
+    u: Floats | Sequence[Floats],
+    degree: int,
+    auto: bool,
+    levels: Ints | None = None,
+    potential: Floats | Sequence[Floats] | None = None,
+) -> Refinement:
+    """Refine the cells `marked` of a conforming mesh across the directions in which `u` varies.
+
+    `u` is nodal values (cells, nodes) of this `degree`, or a list of such fields. `potential` has their
+    continuous counterparts, which hold the Dirichlet data and so show layers that `u` ignores.
+    With `auto`, cells keep their shape where the variation has no direction, and are halved several
+    times towards a point singularity. `levels` (marked,) asks for as many rounds of refinement in each
+    marked cell; in a cell at a singularity, only the children there take part.
+    """
+    variation = Variation(mesh, _listed(u), _listed(u if potential is None else potential), degree, marked)
+    singular, depths = _point_singularities(variation, marked) if auto else np.empty((2, 0), int)
+    levels = np.ones(len(marked), int) if levels is None else np.array(levels)
+    for corner in mesh.cells[marked].T:
+        at = np.isin(corner, singular)
+        np.maximum.at(depths, np.searchsorted(singular, corner[at]), levels[at])
+    levels[np.isin(mesh.cells[marked], singular).any(axis=1)] = 1
+
+    work = Workpiece(mesh, 2 ** (mesh.dim + 1) * len(marked))
+    due = marked
+    for level in range(1, max(levels.max(initial=0), depths.max(initial=0)) + 1):
+        if level > 1:
+            due = work.descendants(marked[levels >= level])
+            due = np.union1d(due, cells_with(work.mesh(), singular[depths >= level]))
+        cuts = _Round(work, variation, auto, singular, graded=level == 1).cuts(due)
+        # Longest first: the other order leaves larger angles, and takes up to four times the cells.
+        ends = work.vertices.points[edge_ends(cuts.keys)]
+        order = np.argsort(-np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), kind="stable")
+        split_edges(work, cuts.keys[order], cuts.places[order])
+    return work.refinement()
+
+
+def _listed(fields: Floats | Sequence[Floats]) -> list[Floats]:
+    return [fields] if isinstance(fields, np.ndarray) else list(fields)
+
+
+def _point_singularities(variation: Variation, marked: Ints) -> tuple[Ints, Ints]:
+    """The steep vertices of marked cells that have no like neighbour, and how often to halve there."""
+    mesh = variation.mesh
+    edges = local_edges(mesh.dim)
+    suspects = np.unique(mesh.cells[marked][:, edges][variation.bends(marked).steepness > SINGULAR])
+    around = cells_with(mesh, suspects)
+    bends = variation.bends(around)
+    vertices, ends = np.unique(mesh.cells[around][:, edges], return_inverse=True)
+    ends = ends.reshape(bends.size.shape)
+
+    def largest(values: Floats) -> Floats:
+        by_vertex = np.zeros(len(vertices))
+        np.maximum.at(by_vertex, ends, values)
+        return by_vertex
+
+    rival = largest(largest(bends.size)[ends[..., ::-1]])
+    isolated = rival < ISOLATED * largest(bends.size * (bends.steepness > SINGULAR))
+    isolated &= np.isin(vertices, suspects)
+    return vertices[isolated], np.where(largest(bends.steepness)[isolated] > 2 * QUARTER, 4, 2)
+
+
+@dataclass
+class _Round:
+    """One choice of edges. A cell made in an earlier round has the metric of the cell that it came from."""
+
+    work: Workpiece
+    variation: Variation
+    auto: bool
+    singular: Ints
+    graded: bool  # cuts may lie off the middle
+
+    def cuts(self, due: Ints) -> Cuts:
+        """The edges that the cells `due` choose, and those that the cells around them add.
+
+        A well-shaped cell without a direction adds its longest edge, as in Rivara's refinement. A cut
+        off the middle runs on along the layer while that is as strong, so that it leaves one sheet of cells.
+        """
+        mesh, own = self.work.mesh(), self._wishes(due)
+        glued = glued_edges(mesh)
+        strong = own.lengths[own.chosen & (own.places != 0.5)].min(initial=np.inf)
+        found = fresh = _distinct(own, own.chosen)
+        while len(fresh.keys):
+            keys = with_images(glued, fresh.keys)[0]
+            near = cells_with(mesh, edge_ends(keys)[:, 0])
+            their = self._wishes(near[np.isin(edge_keys(mesh.cells[near]), keys).any(axis=1)])
+            added = their.guarded | their.chosen & (their.places != 0.5) & (their.lengths >= strong)
+            added[added] = ~np.isin(their.keys[added], found.keys)
+            fresh = _distinct(their, added)
+            found = Cuts(*(np.concatenate(pair) for pair in zip(found, fresh, strict=True)))
+        return found
+
+    def _wishes(self, cells: Ints) -> Wishes:
+        mesh, origins = self.work.mesh(), self.work.origins(cells)
+        vertices = mesh.cells[cells]
+        corners, geometry = mesh.points[vertices], measure_cells(mesh.points, vertices)
+        height = 1 / np.linalg.norm(geometry.gradients, axis=2).max(axis=1)
+        at_singularity = np.isin(self.variation.mesh.cells[origins], self.singular).any(axis=1)
+
+        top, lower = (self.variation.metric(origins, self.variation.order - k) for k in (0, 1))
+        isotropic = at_singularity | (height < FINEST * np.abs(corners[:, 0]).max(axis=1))
+        if self.auto:  # one order alone may have a direction by chance; across a layer both have the same
+            weakest, strongest = np.linalg.eigvalsh(_unit(top) + _unit(lower))[:, [0, -1]].T
+            isotropic |= strongest <= ISOTROPIC**2 * weakest
+        metric = np.where(isotropic[:, None, None], 0, _unit(top)) + np.eye(mesh.dim) / MOST_STRETCHED**2
+
+        first, second = local_edges(mesh.dim).T
+        edges = corners[:, second] - corners[:, first]
+        lengths = np.sqrt(np.einsum("cea,cea->ce", edges @ metric, edges))
+        share = lengths / lengths.max(axis=1, keepdims=True)
+        plain = np.linalg.norm(edges, axis=2)
+        longest = plain == plain.max(axis=1, keepdims=True)
+        chosen = share >= np.where(at_singularity, 0.5, LONG)[:, None]
+        chosen |= (
+            longest & (share >= LONG_IF_OBTUSE) & (_sines(plain, geometry.volume, mesh.dim) < OBTUSE)[:, None]
+        )
+        lengths *= np.sqrt(np.einsum("caa->c", top))[:, None]
+        protected = isotropic & (geometry.diameter < WELL_SHAPED * mesh.dim * height)
+
+        places = np.full(lengths.shape, 0.5)
+        if self.graded:
+            steepness = self.variation.bends(origins).steepness * ~isotropic[:, None, None]
+            steepest = steepness.max(axis=2)
+            places = np.select([steepest > EIGHTH, steepest > QUARTER], [0.125, 0.25], 0.5)
+            steep_at_lower = (steepness.argmax(axis=2) == 0) == (vertices[:, first] < vertices[:, second])
+            places = np.where(steep_at_lower, places, 1 - places)
+        return Wishes(edge_keys(vertices), lengths, places, chosen, protected[:, None] & longest)
+
+
+def _unit(metric: Floats) -> Floats:
+    return metric / (np.einsum("caa->c", metric)[:, None, None] + 1e-300)
+
+
+def _sines(lengths: Floats, volume: Floats, dim: int) -> Floats:
+    """The largest determinant of d unit edges; in a triangle, the sine of the largest angle."""
+    return factorial(dim) * volume / lengths[:, spanning_edges(dim)].prod(axis=2).min(axis=1)
+
+
+def _distinct(wishes: Wishes, wanted: Bools) -> Cuts:
+    """Of the wishes for one edge, that furthest from the middle wins."""
+    keys, places = wishes.keys[wanted], wishes.places[wanted]
+    order = np.argsort(-np.abs(places - 0.5), kind="stable")
+    keys, first = np.unique(keys[order], return_index=True)
+    return Cuts(keys, places[order[first]])
