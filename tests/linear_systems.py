@@ -5,6 +5,7 @@
 
 import argparse
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,7 +60,18 @@ def regimes(n):
         "Newton": {"diffusion": "1 / sqrt(1 + u^2)", **flow},
         "disc of 1e6 that cuts cells": {"diffusion": "where(x^2 + y^2 < 0.1, 1e6, 1)"},
         "smooth contrast of 1e6": {"diffusion": "10^(3*sin(9*x)*sin(9*y))"},
+        "cells stretched up to 1e4": {"mesh": stretched(2, n, 1e5)},
     }
+
+
+def stretched(dim, n, ratio):
+    """A unit box whose cells grow `ratio` times wider along x."""
+    box = make_case(
+        {"mesh": {"box": [[0] * dim, [1] * dim], "divisions": n}, "source": 1}, Path()
+    ).problem.mesh
+    points = box.points.copy()
+    points[:, 0] = (ratio ** points[:, 0] - 1) / (ratio - 1)
+    return replace(box, points=points - 0.5)
 
 
 def system(n, dim=2, degree=1, grading=None, levels=40, **keys):

@@ -1,15 +1,25 @@
 """The continuous piecewise linear subspace of a discontinuous space, and the matrix on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import fixed, in_chunks, inline, kernel, size
+from ladg.compiled import fixed, in_chunks, inline, size, stack_kernel
 from ladg.linalg.lanes import add_product, load, store, total, zeros
-from ladg.linalg.matrix import BlockMatrix
-from ladg.linalg.products import ROUNDING, accumulate, build_rows, finish_row, galerkin, stack, transposed
+from ladg.linalg.matrix import BlockMatrix, Blocks
+from ladg.linalg.products import (
+    ROUNDING,
+    OpenRow,
+    Rows,
+    accumulate,
+    build_rows,
+    finish_row,
+    galerkin,
+    stack,
+    transposed,
+)
 
 _WEAK = 0.05  # a face that couples less than this share of a cell's strongest does not tie vertices,
 _STIFF = 1e5  # unless it couples this much more than a cell's weakest
@@ -25,6 +35,26 @@ class CoarseSpace:
     hanging: Ints  # (h, 3) int32: a vertex and the two lower-numbered ones whose mean it takes
 
 
+class _Cells(NamedTuple):
+    width: Any
+    corner_count: Any
+    shapes: Floats  # (corners, nodes) the linear functions
+    labels: Ints  # (cells * corners,)
+
+
+class _Corners(NamedTuple):
+    """Each label's places in `_Cells.labels`, as CSR."""
+
+    starts: Ints
+    places: Ints
+
+
+class _Faces(NamedTuple):
+    indptr: Ints
+    indices: Ints
+    ratings: Ints  # (blocks,) -1 weak, 1 stiff, else 0
+
+
 class VertexTransfer:
     """The maps between a discontinuous space and its vertex values, and the Galerkin `matrix`.
 
@@ -35,17 +65,17 @@ class VertexTransfer:
 
     def __init__(self, matrix: BlockMatrix, space: CoarseSpace, sums: Floats, mirrored: Floats) -> None:
         vertices = np.ascontiguousarray(space.vertices, np.int32)
-        faces = matrix.indptr, matrix.indices, np.empty(len(sums), np.int8)
+        faces = _Faces(matrix.indptr, matrix.indices, np.empty(len(sums), np.int8))
         split = np.zeros(space.count, np.bool_)
-        in_chunks(_rate_faces, matrix.rows, *faces, sums, mirrored, vertices, split, chunk=1 << 16)
+        in_chunks(_rate_faces, matrix.rows, faces, sums, mirrored, vertices, split, chunk=1 << 16)
         labels, some_label = np.empty_like(vertices), np.full(space.count, -1, np.int32)
-        count = _label_corners(*faces, vertices, split, some_label, labels.reshape(-1))
+        count = _label_corners(faces, vertices, split, some_label, labels.reshape(-1))
         starts, corners = np.zeros(count + 2, np.int32), np.empty(vertices.size, np.int32)
         _list_corners(labels.reshape(-1), starts, corners)
 
         shapes = np.ascontiguousarray(space.interpolation.T, np.float64)
-        self._cells = matrix.width, fixed(len(shapes)), shapes, labels.reshape(-1)
-        arguments = *self._cells, starts, corners, matrix.indptr, matrix.indices, matrix.data
+        self._cells = _Cells(matrix.width, fixed(len(shapes)), shapes, labels.reshape(-1))
+        arguments = self._cells, _Corners(starts, corners), matrix.blocks
         self.matrix = stack(lambda a, b: build_rows(_galerkin_rows, a, b, count, *arguments), count)
         self._rows, self._values = matrix.rows, np.empty(count)
         self._ties = None
@@ -56,17 +86,17 @@ class VertexTransfer:
             self.matrix = galerkin(self._ties[1], self.matrix, ties)
 
     def restrict(self, fine: Floats, coarse: Floats) -> None:
-        _restrict(*self._cells, fine, coarse if self._ties is None else self._values)
+        _restrict(self._cells, fine, coarse if self._ties is None else self._values)
         if self._ties is not None:
             self._ties[1].multiply(self._values, coarse)
 
     def prolong(self, coarse: Floats, fine: Floats) -> None:
         values = coarse if self._ties is None else self._ties[0].multiply(coarse, self._values)
-        in_chunks(_prolong, self._rows, *self._cells, values, fine, chunk=1 << 17)
+        in_chunks(_prolong, self._rows, self._cells, values, fine, chunk=1 << 17)
 
 
 def _ties(
-    faces: tuple[Ints, ...], vertices: Ints, labels: Ints, some_label: Ints, hanging: Ints, count: int
+    faces: _Faces, vertices: Ints, labels: Ints, some_label: Ints, hanging: Ints, count: int
 ) -> tuple[BlockMatrix, int]:
     """The map from the free labels to all, and their number. A label that lacks an end is free."""
     from scipy.sparse import csr_array
@@ -74,7 +104,7 @@ def _ties(
     vertex_ends = np.full((len(some_label), 2), -1, np.int32)
     vertex_ends[hanging[:, 0]] = hanging[:, 1:]
     ends = np.full((count, 2), -1, np.int32)
-    _find_ends(*faces, vertices, labels, some_label, vertex_ends, ends)
+    _find_ends(faces, vertices, labels, some_label, vertex_ends, ends)
     tied = ends.min(axis=1) >= 0
     ends[~tied] = np.flatnonzero(~tied)[:, None]
     ties = csr_array((np.full(2 * count, 0.5), ends.ravel(), np.arange(0, 2 * count + 1, 2)), (count, count))
@@ -88,19 +118,12 @@ def _ties(
     ), free
 
 
-@kernel
+@stack_kernel
 def _rate_faces(
-    start: int,
-    stop: int,
-    indptr: Ints,
-    indices: Ints,
-    ratings: Ints,
-    sums: Floats,
-    mirrored: Floats,
-    vertices: Ints,
-    split: Ints,
+    start: int, stop: int, faces: _Faces, sums: Floats, mirrored: Floats, vertices: Ints, split: Ints
 ) -> None:
     """Rate each block as its row sees it, and mark the vertices of a cell with a weak one."""
+    indptr, _, ratings = faces
     for i in range(start, stop):
         least, largest = np.inf, 0.0
         for k in range(indptr[i] + 1, indptr[i + 1]):
@@ -116,8 +139,9 @@ def _rate_faces(
 
 
 @inline
-def _joins(indptr: Ints, indices: Ints, ratings: Ints, i: int, k: int) -> bool:
+def _joins(faces: _Faces, i: int, k: int) -> bool:
     """Whether block `k` of row `i` ties its cells: neither finds it weak, or one finds it stiff."""
+    indptr, indices, ratings = faces
     for back in range(indptr[indices[k]], indptr[indices[k] + 1]):
         if indices[back] == i:
             return ratings[k] + ratings[back] >= 0
@@ -131,11 +155,10 @@ def _root(parents: Ints, corner: int) -> int:
     return corner
 
 
-@kernel
-def _label_corners(
-    indptr: Ints, indices: Ints, ratings: Ints, vertices: Ints, split: Ints, some_label: Ints, labels: Ints
-) -> int:
+@stack_kernel
+def _label_corners(faces: _Faces, vertices: Ints, split: Ints, some_label: Ints, labels: Ints) -> int:
     """Number the groups of cell corners as they first appear. Until then `labels` is a union-find forest."""
+    indptr, indices, _ = faces
     cells, corners = vertices.shape
     for i in range(cells):
         for a in range(corners):
@@ -145,7 +168,7 @@ def _label_corners(
             for k in range(indptr[i] + 1, indptr[i + 1]):
                 j = indices[k]
                 for b in range(corners if j < i else 0):
-                    if vertices[j, b] == vertices[i, a] and _joins(indptr, indices, ratings, i, k):
+                    if vertices[j, b] == vertices[i, a] and _joins(faces, i, k):
                         own, other = _root(labels, i * corners + a), _root(labels, j * corners + b)
                         labels[max(own, other)] = min(own, other)
     count = 0
@@ -162,7 +185,7 @@ def _label_corners(
     return count
 
 
-@kernel
+@stack_kernel
 def _list_corners(labels: Ints, starts: Ints, corners: Ints) -> None:
     for corner in range(len(labels)):
         starts[labels[corner] + 2] += 1
@@ -173,18 +196,12 @@ def _list_corners(labels: Ints, starts: Ints, corners: Ints) -> None:
         starts[labels[corner] + 1] += 1
 
 
-@kernel
+@stack_kernel
 def _find_ends(
-    indptr: Ints,
-    indices: Ints,
-    ratings: Ints,
-    vertices: Ints,
-    labels: Ints,
-    some_label: Ints,
-    vertex_ends: Ints,
-    ends: Ints,
+    faces: _Faces, vertices: Ints, labels: Ints, some_label: Ints, vertex_ends: Ints, ends: Ints
 ) -> None:
     """The labels of each hanging label's ends. Of a split end, only one in or beside the cell will do."""
+    indptr, indices, _ = faces
     for i in range(len(vertices)):
         for a in range(vertices.shape[1]):
             for side in range(2 if vertex_ends[vertices[i, a], 0] >= 0 else 0):
@@ -193,54 +210,41 @@ def _find_ends(
                     ends[label, side] = some_label[end]
                 for k in range(indptr[i], indptr[i + 1]):
                     for b in range(vertices.shape[1]):
-                        if vertices[indices[k], b] == end and _joins(indptr, indices, ratings, i, k):
+                        if vertices[indices[k], b] == end and _joins(faces, i, k):
                             ends[label, side] = labels[indices[k], b]
 
 
-@kernel
+@stack_kernel
 def _galerkin_rows(
-    start: int,
-    stop: int,
-    width: Any,
-    corner_count: Any,
-    shapes: Floats,
-    labels: Ints,
-    starts: Ints,
-    corners: Ints,
-    block_indptr: Ints,
-    block_indices: Ints,
-    data: Floats,
-    sums: Floats,
-    marks: Ints,
-    indptr: Ints,
-    indices: Ints,
-    values: Floats,
+    start: int, stop: int, cells: _Cells, corners: _Corners, matrix: Blocks, open_row: OpenRow, rows: Rows
 ) -> int:
+    width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
+    (sums, marks), (indptr, indices, values) = open_row, rows
     count = 0
     for label in range(start, stop):
         if count + len(sums) >= len(values):
             return -1
         end = accumulate(label, 0.0, sums, marks, indices, count)
-        for at in range(starts[label], starts[label + 1]):
-            i, a = np.uint64(corners[at]) // np.uint64(c), np.uint64(corners[at]) % np.uint64(c)
-            for k in range(block_indptr[i], block_indptr[i + np.uint64(1)]):
+        for at in range(corners.starts[label], corners.starts[label + 1]):
+            place = np.uint64(corners.places[at])
+            i, a = place // np.uint64(c), place % np.uint64(c)
+            for k in range(matrix.indptr[i], matrix.indptr[i + np.uint64(1)]):
                 row = zeros(width)
                 for p in range(n):
-                    row = add_product(row, load(data, (k * n + p) * n, width), shapes[a, p])
+                    row = add_product(row, load(matrix.data, (k * n + p) * n, width), shapes[a, p])
                 for b in range(c):
                     value = total(add_product(zeros(width), row, load(shapes, b * n, width)))
-                    column = labels[np.uint64(block_indices[np.uint64(k)] * c + b)]
+                    column = labels[np.uint64(matrix.indices[np.uint64(k)] * c + b)]
                     end = accumulate(column, value, sums, marks, indices, end)
         count = finish_row(count, end, True, ROUNDING, sums, marks, indices, values)
         indptr[label - start + 1] = count
     return count
 
 
-@kernel
-def _restrict(
-    width: Any, corner_count: Any, shapes: Floats, labels: Ints, fine: Floats, coarse: Floats
-) -> None:
+@stack_kernel
+def _restrict(cells: _Cells, fine: Floats, coarse: Floats) -> None:
+    width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
     for label in range(len(coarse)):
         coarse[label] = 0.0
@@ -250,17 +254,9 @@ def _restrict(
             coarse[np.uint32(labels[np.uint64(i * c + a)])] += total(weighted)
 
 
-@kernel
-def _prolong(
-    start: int,
-    stop: int,
-    width: Any,
-    corner_count: Any,
-    shapes: Floats,
-    labels: Ints,
-    coarse: Floats,
-    fine: Floats,
-) -> None:
+@stack_kernel
+def _prolong(start: int, stop: int, cells: _Cells, coarse: Floats, fine: Floats) -> None:
+    width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
     for i in range(start, stop):
         value = zeros(width)

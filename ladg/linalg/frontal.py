@@ -62,12 +62,12 @@ class Frontal:
     """
 
     def __init__(self, plan: Plan, elements: Elements, symmetric: bool, shifts: Floats | None = None) -> None:
-        self._fronts, self._order, self._stages = plan.fronts, plan.order, plan.stages
+        self._fronts, self._order, self._stages = plan.fronts, plan.order, plan.schedule.stages
         starts = plan.panels(symmetric)
         self._factors = _Factors(
             symmetric, starts, np.empty(starts[-1]), np.empty(len(self._order), np.int32)
         )
-        work = _Work(plan.offsets, np.empty(plan.work))
+        work = _Work(plan.schedule.offsets, np.empty(plan.schedule.work))
         added = np.zeros(len(self._order)) if shifts is None else shifts[self._order]
         arguments = self._fronts, elements, added, self._factors, work
         for stage in self._stages:

@@ -1,4 +1,4 @@
-"""The plan of a multifrontal factorisation: which unknowns meet in which dense matrix, and where it lies.
+"""The plan of a multifrontal factorisation: which unknowns meet in which dense matrix.
 
 An unknown is a pivot of the lowest node of the tree that holds all its elements, and on the rim of the
 nodes between those elements and that node. A node's front is its pivots and then its rim.
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Ints
 from ladg.compiled import inline, stack_kernel
+from ladg.linalg.schedule import Schedule
 
-# What a front costs beside its arithmetic, in operations: for each of its entries, and once.
-_MOVING, _CALLING = 30.0, 40_000.0
-_TASKS = 8  # subtrees that are worked on side by side
-_SMALLEST_TASK = 2e7  # operations
+# What a front costs beside its arithmetic, in operations: for each of its entries, for each entry that
+# is kept and read in every solve, and once.
+_MOVING, _KEEPING, _CALLING = 30.0, 300.0, 60_000.0
 
 
 class Fronts(NamedTuple):
@@ -47,14 +47,6 @@ class _Climb(NamedTuple):
     ends: Ints  # (nodes,) where each rim ends so far
 
 
-class _Layout(NamedTuple):
-    """Of the nodes of `Fronts`."""
-
-    stages: Ints  # 0 in a subtree that is one task, else one more than the children's
-    offsets: Ints  # of the Schur complement in the work space
-    costs: Floats  # of the subtree
-
-
 class Plan:
     """For elements that hold ``numbers[starts[e] : starts[e + 1]]``, below `count` or -1, and their tree.
 
@@ -80,15 +72,9 @@ class Plan:
         self.pivots, self.rims = pivots[kept], climb.ends[kept]
         self._used = used
         k, b = self.pivots.astype(float), self.rims.astype(float)
-        self._costs = k * (k * k / 3 + k * b + b * b) + _MOVING * (k + b) ** 2 + _CALLING
-        self.operations = float(self._costs.sum())
-        nodes = len(kept)
-        layout = _Layout(*np.zeros((2, nodes), np.int64), self._costs.copy())
-        self._share = max(self.operations / _TASKS, _SMALLEST_TASK)
-        self.work = _lay_out(
-            self._parents, self.rims**2, self._share, *np.zeros((3, nodes), np.int64), layout
-        )
-        self.offsets, self._stages = layout.offsets, layout.stages
+        costs = k * (k * k / 3 + k * b + b * b) + (_MOVING * (k + b) + _KEEPING * k) * (k + b) + _CALLING
+        self.operations = float(costs.sum())
+        self.schedule = Schedule(self._parents, costs, self.rims**2)
 
     def panels(self, symmetric: bool) -> Ints:
         """Where each node's part of the factors starts (nodes + 1,)."""
@@ -96,7 +82,7 @@ class Plan:
 
     def memory(self, symmetric: bool) -> float:
         """The bytes that the factorisation takes."""
-        return 8.0 * (self.panels(symmetric)[-1] + self.work + 2 * self.rims.sum())
+        return 8.0 * (self.panels(symmetric)[-1] + self.schedule.work + 2 * self.rims.sum())
 
     @cached_property
     def order(self) -> Ints:
@@ -120,19 +106,6 @@ class Plan:
         climb = _new_climb(rim_starts[:-1].copy())
         _climb(self.order, self._parents, holders, climb, np.empty_like(self.pivot_nodes), fronts)
         return fronts
-
-    @cached_property
-    def stages(self) -> list[list[tuple[int, int]]]:
-        """Ranges of nodes. Those of one stage are independent, and need only the stages before."""
-        stages: list[list[tuple[int, int]]] = [[] for _ in range(self._stages[-1] + 1)]
-        upper = self._stages > 0
-        last = np.flatnonzero(upper | upper[self._parents] | (self._parents < 0))
-        # Small subtrees that follow each other share a task.
-        task = np.cumsum(self._costs)[last] // (self._share / 2)
-        last = last[np.append((task[1:] != task[:-1]) | upper[last[1:]] | upper[last[:-1]], True)].tolist()
-        for before, node in zip([-1, *last], last, strict=False):
-            stages[self._stages[node]].append((before + 1, node + 1))
-        return stages
 
 
 _LONG, _SHORT = np.empty(0, np.int64), np.empty(0, np.int32)
@@ -210,7 +183,9 @@ def _climb(
 @inline
 def _cost(pivots: float, rim: float) -> float:
     return (
-        pivots * (pivots * pivots / 3 + pivots * rim + rim * rim) + _MOVING * (pivots + rim) ** 2 + _CALLING
+        pivots * (pivots * pivots / 3 + pivots * rim + rim * rim)
+        + (_MOVING * (pivots + rim) + _KEEPING * pivots) * (pivots + rim)
+        + _CALLING
     )
 
 
@@ -235,35 +210,3 @@ def _amalgamate(parents: Ints, pivots: Ints, rims: Ints, sizes: Ints, nodes: Int
         sizes[parent] -= sizes[node]
         sizes[node], nodes[node] = end - stays, end - 1 if stays else nodes[parent]
     return count
-
-
-@stack_kernel
-def _lay_out(
-    parents: Ints, squares: Ints, share: float, direct: Ints, deeper: Ints, free: Ints, layout: _Layout
-) -> int:
-    """Find the stages, and place the Schur complements. Returns the size of the work space.
-
-    A node's children lie side by side in `direct` entries, and all lower nodes in the `deeper` entries
-    behind them. Subtrees that run one after the other share those.
-    """
-    root = len(parents) - 1
-    for node in range(root):
-        layout.costs[parents[node]] += layout.costs[node]
-    for node in range(root + 1):
-        layout.stages[node] += layout.costs[node] > share
-        if node < root:
-            parent, below = parents[node], direct[node] + deeper[node]
-            layout.stages[parent] = max(layout.stages[parent], layout.stages[node])
-            direct[parent] += squares[node]
-            deeper[parent] = (
-                deeper[parent] + below if layout.costs[parent] > share else max(deeper[parent], below)
-            )
-    work = direct[root] + deeper[root]
-    free[root], deeper[root] = 0, direct[root]  # from here on: where the next child and its subtree go
-    for node in range(root - 1, -1, -1):
-        parent, below = parents[node], direct[node] + deeper[node]
-        layout.offsets[node] = free[parent]
-        free[parent] += squares[node]
-        free[node], deeper[node] = deeper[parent], deeper[parent] + direct[node]
-        deeper[parent] += below if layout.stages[parent] else 0
-    return work

@@ -99,6 +99,43 @@ class Gmres:
         return j
 
 
+class ConjugateResiduals:
+    """GCR: the iterates of GMRES, for a preconditioner that also returns the residual that it leaves.
+
+    It keeps two vectors in double precision for each step, which beside large blocks is little, and in
+    return needs no product with the matrix and no last application of the preconditioner.
+    """
+
+    def __init__(self, precondition: Callable[[Floats], tuple[Floats, Floats]], weights: Floats) -> None:
+        self._precondition, self._weights = precondition, weights
+
+    def __call__(self, x: Floats, residual: Floats, target: float, limit: int, tell: Tell = _silent) -> int:
+        """Improve `x` until the weighted norm of `residual` (used up) is `target`. Returns the steps."""
+        limit, weighted = min(limit, RESTART), residual * self._weights
+        searches, images = [], np.empty((limit, len(x)))
+        triangle, lengths = np.eye(limit), np.zeros(limit)
+        for j in range(limit):
+            search, left = self._precondition(residual)
+            searches.append(search)
+            image = np.multiply(np.subtract(residual, left, out=left), self._weights, out=images[j])
+            triangle[:j, j] = images[:j] @ image
+            image -= triangle[:j, j] @ images[:j]
+            square = image @ image
+            if not 0 < square < np.inf:
+                break
+            triangle[j, j] = np.sqrt(square)
+            image /= triangle[j, j]
+            lengths[j] = image @ weighted
+            weighted -= lengths[j] * image
+            tell(norm := float(np.sqrt(weighted @ weighted)))
+            if norm <= target:
+                break
+            np.divide(weighted, self._weights, out=residual)
+        for factor, search in zip(np.linalg.solve(triangle, lengths), searches, strict=False):
+            x += factor * search
+        return len(searches)
+
+
 def _products(function: Callable[..., None], n: int, count: int, *args: Any) -> Floats:
     """The `count` inner products that a kernel gathers lane by lane."""
 

@@ -1,17 +1,29 @@
 """The block matrix of a discontinuous Galerkin method."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import fixed, in_chunks, kernel, size
-from ladg.linalg.lanes import add_product, block_row, load, store, zeros
+from ladg.compiled import fixed, in_chunks, inline, kernel, scratch, size, stack_kernel
+from ladg.linalg.lanes import add_product, block_row, load, prefetch, store, total, zeros
 
 SMALL = 6500  # up to this many unknowns SciPy does the work, so that a small case loads no kernel
+NARROW = 10  # blocks up to this size have kernels of their own; larger ones share theirs
+_LANES = 8
+_STEP = np.repeat([0.0, 1.0], _LANES)
+_AHEAD = 256  # entries that are fetched early
 _TASK = 1 << 18  # matrix entries that are worth handing to another thread
 _NOTHING = np.empty(0)
+
+
+class Blocks(NamedTuple):
+    """The arrays of a `BlockMatrix`, as kernels take them."""
+
+    indptr: Ints
+    indices: Ints
+    data: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +67,28 @@ class BlockMatrix:
         return self.rows * self.data.shape[1]
 
     @property
+    def nodes(self) -> int:
+        return self.data.shape[1]
+
+    @property
+    def blocks(self) -> Blocks:
+        return Blocks(self.indptr, self.indices, self.data)
+
+    @property
+    def chunk(self) -> int:
+        """Rows that make a task for a thread."""
+        tasks = min(16, max(1, 2 * (len(self.indices) * (self.nodes**2 + 2) // (4 * _TASK))))
+        return max(1, -(-self.rows // tasks))
+
+    @property
     def width(self) -> tuple[int, ...]:
         """The block size, as kernels take it."""
         return fixed(self.data.shape[1])
+
+    @property
+    def lanes(self) -> tuple[int, ...]:
+        """The entries of a row that `add_block_product` takes at once."""
+        return fixed(min(_LANES, 1 << self.nodes.bit_length() - 1))
 
     def weights(self) -> Floats:
         """The factors (unknowns,) that scale rows and columns to a unit diagonal."""
@@ -107,16 +138,17 @@ class BlockMatrix:
         return self.block_rows().astype(np.int64) * self.rows + self.indices
 
     def in_rows(self, function: Any, *args: Any) -> list[Any]:
-        """Run ``function(start, stop, width, indptr, indices, data, *args)`` on ranges of rows."""
-        tasks = min(16, max(1, 2 * (len(self.indices) * (self.data.shape[1] ** 2 + 2) // (4 * _TASK))))
-        chunk = max(1, -(-self.rows // tasks))
-        return in_chunks(
-            function, self.rows, self.width, self.indptr, self.indices, self.data, *args, chunk=chunk
-        )
+        """Run ``function(start, stop, width, blocks, *args)`` on ranges of rows."""
+        return in_chunks(function, self.rows, self.width, self.blocks, *args, chunk=self.chunk)
 
     def multiply(self, x: Floats, out: Floats, base: Floats = _NOTHING, sign: float = 1.0) -> Floats:
         """``out = base + sign * (self @ x)`` for flat vectors; `base` may be `out`."""
-        self.in_rows(_multiply, x, out, base, sign)
+        if self.nodes <= NARROW:
+            self.in_rows(_multiply, x, out, base, sign)
+        else:
+            in_chunks(
+                _multiply_wide, self.rows, self.lanes, self.blocks, x, out, base, sign, chunk=self.chunk
+            )
         return out
 
     def residual(self, rhs: Floats, x: Floats, out: Floats) -> Floats:
@@ -143,18 +175,45 @@ def _repeats(start: int, stop: int, indptr: Ints, indices: Ints) -> bool:
 
 @kernel
 def _multiply(
-    start: int,
-    stop: int,
-    width: Any,
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    x: Floats,
-    out: Floats,
-    base: Floats,
-    sign: float,
+    start: int, stop: int, width: Any, matrix: Blocks, x: Floats, out: Floats, base: Floats, sign: float
 ) -> None:
-    n = size(width)
+    n, (indptr, indices, data) = size(width), matrix
     for i in range(start, stop):
         row = block_row(data, indices, indptr[np.uint64(i)], indptr[np.uint64(i + 1)], x, width)
         store(out, i * n, add_product(load(base, i * n, width) if len(base) else zeros(width), row, sign))
+
+
+@inline
+def add_block_product(
+    lanes: Any, sign: float, blocks: Floats, block: int, x: Floats, column: int, out: Floats
+) -> None:
+    """``out += sign * blocks[block] @ x[column]``, for a flat `x` in rows of the blocks' size.
+
+    The last `lanes` of a row overlap those before them, and the repeated entries count as 0.
+    """
+    n, stride, width = len(out), blocks.shape[2], size(lanes)
+    tail, last = n - width, zeros(lanes)
+    last = add_product(last, load(x, column * n + tail, lanes), load(_STEP, _LANES - -n % width, lanes))
+    for p in range(n):
+        row = (block * n + p) * stride
+        prefetch(blocks, row + _AHEAD)
+        value = add_product(zeros(lanes), load(blocks, row + tail, lanes), last)
+        for q in range(0, tail, width):
+            prefetch(blocks, row + q + _AHEAD + width)
+            value = add_product(value, load(blocks, row + q, lanes), load(x, column * n + q, lanes))
+        out[np.uint64(p)] += sign * total(value)
+
+
+@stack_kernel
+def _multiply_wide(
+    start: int, stop: int, lanes: Any, matrix: Blocks, x: Floats, out: Floats, base: Floats, sign: float
+) -> None:
+    n = matrix.data.shape[1]
+    row = scratch((n,))
+    for i in range(start, stop):
+        for p in range(n):
+            row[p] = base[np.uint64(i * n + p)] if len(base) else 0.0
+        for k in range(matrix.indptr[i], matrix.indptr[i + 1]):
+            add_block_product(lanes, sign, matrix.data, k, x, matrix.indices[k], row)
+        for p in range(n):
+            out[np.uint64(i * n + p)] = row[p]

@@ -33,17 +33,22 @@ class _Groups(NamedTuple):
     graph: Graph
     nodes: Ints  # of the tree
     sizes: Ints  # elements
+    parts: Ints
     rims: Floats  # the sum of the weights to other groups
 
 
-def merge(graph: Graph, largest: int | None = None) -> Tree:
-    """The tree. Its root joins what stays apart: loose parts, and groups of up to `largest` elements."""
+def merge(graph: Graph, largest: int | None = None, parts: Ints | None = None) -> Tree:
+    """The tree. Its root joins what stays apart: loose parts, and groups of up to `largest` elements.
+
+    The `parts` of a nested dissection are each merged into one before they meet; see `cuts.dissect`.
+    """
     count = len(graph.indptr) - 1
     old, new = (
         _Groups(
             Graph(*(array.copy() for array in graph)),
             np.arange(count, dtype=np.int32),
             np.ones(count, np.int32),
+            np.zeros(count, np.int32) if parts is None else parts.copy(),
             np.zeros(count),
         )
         for _ in range(2)
@@ -55,7 +60,9 @@ def merge(graph: Graph, largest: int | None = None) -> Tree:
     while True:
         operations += _contract(count, nodes, old, mates, numbers, places, new, parents)
         count, nodes, old, new = count - pairs, nodes + pairs, new, old
-        if not (pairs := _pair(count, largest, old, numbers, fills, mates)):
+        while not (pairs := _pair(count, largest, old, numbers, fills, mates)) and old.parts[:count].any():
+            old.parts[:count] >>= 1
+        if not pairs:
             parents[old.nodes[:count]] = nodes
             return Tree(parents[: nodes + 1], operations)
 
@@ -70,7 +77,11 @@ def _pair(count: int, largest: int, groups: _Groups, wanted: Ints, fills: Floats
         for k in range(graph.indptr[a], graph.indptr[a + 1]):
             b, between = graph.indices[k], graph.weights[k]
             fill = (rims[a] - _SHARED * between) * (rims[b] - _SHARED * between) / between
-            if fill < fills[a] and groups.sizes[a] + groups.sizes[b] <= largest:
+            if (
+                fill < fills[a]
+                and groups.sizes[a] + groups.sizes[b] <= largest
+                and groups.parts[a] == groups.parts[b]
+            ):
                 wanted[a], fills[a] = b, fill
         if wanted[a] != a:
             willing += 1
@@ -120,7 +131,7 @@ def _contract(
                 new.graph.weights[places[other]] += weight
                 rim += weight
         new.graph.indptr[group + 1], new.rims[group] = end, rim
-        new.nodes[group], new.sizes[group] = old.nodes[a], old.sizes[a]
+        new.nodes[group], new.sizes[group], new.parts[group] = old.nodes[a], old.sizes[a], old.parts[a]
         if b != a:
             parents[old.nodes[a]] = parents[old.nodes[b]] = new.nodes[group] = node
             new.sizes[group] += old.sizes[b]

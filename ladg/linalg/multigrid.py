@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ladg.arrays import Floats
+from ladg.arrays import Floats, Ints
 from ladg.compiled import side_by_side
 from ladg.linalg.coarsening import AlgebraicTransfer, upwinded
 from ladg.linalg.direct import Factors
@@ -18,6 +18,7 @@ _STILL = 0.2  # skewness below which the order of the rows does not matter
 SWEPT = 0.28  # mean skewness above which one sweep through all rows beats parallel sweeps through parts
 _CENTRAL = 0.8  # skewness near which central differences begin to oscillate
 _PART = 1 << 18  # the fewest matrix entries in a part
+_ROWS = 256  # with fewer rows in a part for each part, the separator would take most of the time
 _STABLE = 0.1  # upwinding that keeps the vertex matrix stable; it starts at a mesh Peclet number of 10
 
 
@@ -62,14 +63,24 @@ class Level:
 
 
 def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteLU:
-    """Incomplete LU, downwind. The parts depend on the matrix alone, never on the number of threads."""
+    """Incomplete LU, downwind."""
+    return IncompleteLU(matrix, *route(matrix, sums, mirrored))
+
+
+def route(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> tuple[Ints | None, Ints]:
+    """A sweep's order and the bounds of its parts. They depend on the matrix alone, never on the threads."""
     skew = skewness(matrix, sums, mirrored)
     parts = 1
-    while skew.mean() < SWEPT and parts < 8 and matrix.data.size >= 2 * parts * _PART:
+    while (
+        skew.mean() < SWEPT
+        and parts < 8
+        and matrix.data.size >= 2 * parts * _PART
+        and matrix.rows >= 2 * parts**2 * _ROWS
+    ):
         parts *= 2
     bounds = np.arange(parts + 1) * matrix.rows // parts
     order = downwind(matrix, sums, mirrored, bounds) if skew.max() > _STILL else None
-    return IncompleteLU(matrix, order, bounds)
+    return order, bounds
 
 
 def algebraic(matrix: BlockMatrix, symmetric: bool) -> Preconditioner:

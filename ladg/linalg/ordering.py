@@ -1,18 +1,27 @@
 """The direction of the flow, read from a matrix's skew part, and an order of the rows that follows it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks, kernel, size, thread_map
 from ladg.linalg.lanes import add_product, load, total, zeros
-from ladg.linalg.matrix import BlockMatrix
+from ladg.linalg.matrix import NARROW, BlockMatrix, Blocks
 from ladg.linalg.products import galerkin
 
 _NEGLIGIBLE = 0.005  # a flux below this share of a coupling does not constrain the order
 _TILE = 512
 _NEW, _OPEN, _DONE = range(3)
+
+
+class _Flow(NamedTuple):
+    """The pattern of a matrix, and its `couplings`."""
+
+    indptr: Ints
+    indices: Ints
+    sums: Floats
+    mirrored: Floats
 
 
 def couplings(matrix: BlockMatrix, symmetric: bool = False) -> tuple[Floats, Floats]:
@@ -22,9 +31,12 @@ def couplings(matrix: BlockMatrix, symmetric: bool = False) -> tuple[Floats, Flo
     """
     if matrix.data.shape[1] == 1:
         sums = matrix.data.reshape(-1)
-    else:
+    elif matrix.nodes <= NARROW:
         sums = np.empty(len(matrix.data))
         matrix.in_rows(_sum_blocks, sums)
+    else:
+        flat, ones = matrix.data.reshape(len(matrix.data), -1), np.ones(matrix.nodes**2)
+        sums = np.concatenate(in_chunks(lambda a, b: flat[a:b] @ ones, len(flat), chunk=4 * matrix.chunk))
     if symmetric:
         return sums, sums
     mirrored = np.zeros(len(sums))
@@ -60,7 +72,13 @@ def _search(
     matrix: BlockMatrix, sums: Floats, mirrored: Floats, bounds: Ints, tiles: Ints, tile: int
 ) -> tuple[Ints, int]:
     order = np.empty(matrix.rows, np.int32)
-    arrays = tiles, tile, matrix.indptr, matrix.indices, sums, mirrored, np.zeros(matrix.rows, np.int8), order
+    arrays = (
+        tiles,
+        tile,
+        _Flow(matrix.indptr, matrix.indices, sums, mirrored),
+        np.zeros(matrix.rows, np.int8),
+        order,
+    )
     cycles = thread_map(lambda i: _search_upwind(bounds[i], bounds[i + 1], *arrays), range(len(bounds) - 1))
     return order, sum(cycles)
 
@@ -104,8 +122,8 @@ def _cut_cycles(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> Floats:
 
 
 @kernel
-def _sum_blocks(start: int, stop: int, width: Any, indptr: Ints, _: Ints, data: Floats, sums: Floats) -> None:
-    n = size(width)
+def _sum_blocks(start: int, stop: int, width: Any, matrix: Blocks, sums: Floats) -> None:
+    n, (indptr, _, data) = size(width), matrix
     for k in range(indptr[start], indptr[stop]):
         columns = zeros(width)
         for p in range(n):
@@ -128,18 +146,10 @@ def _mirror(start: int, stop: int, indptr: Ints, indices: Ints, values: Floats, 
 
 @kernel
 def _search_upwind(
-    start: int,
-    stop: int,
-    tiles: Ints,
-    tile: int,
-    indptr: Ints,
-    indices: Ints,
-    sums: Floats,
-    mirrored: Floats,
-    states: Ints,
-    order: Ints,
+    start: int, stop: int, tiles: Ints, tile: int, flow: _Flow, states: Ints, order: Ints
 ) -> int:
     """Depth-first search against the flow. Returns how often it ran into its own path."""
+    indptr, indices, sums, mirrored = flow
     done, cycles = start, 0
     top = stop  # the stack grows down from the end of the range that `order` fills from the front
     for first in tiles:

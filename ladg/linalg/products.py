@@ -2,20 +2,35 @@
 
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
-from ladg.compiled import in_chunks, inline, kernel
+from ladg.arrays import Bools, Floats, Ints
+from ladg.compiled import in_chunks, inline, stack_kernel
 from ladg.linalg.matrix import BlockMatrix
 
-Rows = tuple[Ints, Ints, Floats]  # CSR arrays
 ROUNDING = 1e-13  # an entry this small beside the largest of its row is what cancellation left
 _local = threading.local()
 
 
+class Rows(NamedTuple):
+    """CSR."""
+
+    indptr: Ints
+    indices: Ints
+    values: Floats
+
+
+class OpenRow(NamedTuple):
+    """A row as it is summed, by column."""
+
+    sums: Floats
+    marks: Bools
+
+
 def scalar_rows(matrix: BlockMatrix) -> Rows:
-    return matrix.indptr, matrix.indices, matrix.data.reshape(-1)
+    return Rows(matrix.indptr, matrix.indices, matrix.data.reshape(-1))
 
 
 def transposed(matrix: BlockMatrix, columns: int) -> BlockMatrix:
@@ -24,17 +39,17 @@ def transposed(matrix: BlockMatrix, columns: int) -> BlockMatrix:
 
 def product(left: BlockMatrix, right: BlockMatrix, columns: int, drop: float) -> BlockMatrix:
     """``left @ right`` without the entries below `drop` times their row's largest; row sums are kept."""
-    factors = *scalar_rows(left), *scalar_rows(right)
+    factors = scalar_rows(left), scalar_rows(right)
     return stack(lambda a, b: build_rows(_multiply_rows, a, b, columns, *factors, -1, drop), left.rows)
 
 
 def galerkin(restriction: BlockMatrix, matrix: BlockMatrix, prolongation: BlockMatrix) -> BlockMatrix:
     """``restriction @ matrix @ prolongation``, with the diagonal first in each row."""
-    first, second = (*scalar_rows(restriction), *scalar_rows(matrix)), scalar_rows(prolongation)
+    first, second = (scalar_rows(restriction), scalar_rows(matrix)), scalar_rows(prolongation)
 
     def rows(start: int, stop: int) -> Rows:
         half = build_rows(_multiply_rows, start, stop, matrix.rows, *first, -1, 0.0)
-        return build_rows(_multiply_rows, 0, stop - start, restriction.rows, *half, *second, start, ROUNDING)
+        return build_rows(_multiply_rows, 0, stop - start, restriction.rows, half, second, start, ROUNDING)
 
     return stack(rows, restriction.rows, chunk=max(1, min(4096, 16384 * restriction.rows // matrix.rows)))
 
@@ -43,13 +58,14 @@ def stack(rows: Callable[[int, int], Rows], count: int, chunk: int = 8192) -> Bl
     """Join ``rows(start, stop)`` over the ranges that cover `count`."""
     parts = in_chunks(rows, count, chunk=chunk)
     indptr = np.zeros(count + 1, np.int32)
-    np.cumsum(np.concatenate([np.diff(part[0]) for part in parts]), out=indptr[1:])
-    indices, values = (np.concatenate([part[field] for part in parts]) for field in (1, 2))
+    np.cumsum(np.concatenate([np.diff(part.indptr) for part in parts]), out=indptr[1:])
+    indices = np.concatenate([part.indices for part in parts])
+    values = np.concatenate([part.values for part in parts])
     return BlockMatrix(indptr, indices, values.reshape(-1, 1, 1))
 
 
 def build_rows(fill: Callable[..., int], start: int, stop: int, columns: int, *args: object) -> Rows:
-    """Run ``fill(start, stop, *args, sums, marks, indptr, indices, values)`` with this thread's scratch.
+    """Run ``fill(start, stop, *args, open_row, rows)`` with this thread's scratch.
 
     The kernel builds each row with `accumulate` and `finish_row`. It returns the number of entries,
     or -1 as soon as fewer than `columns` places are left for a row.
@@ -61,9 +77,9 @@ def build_rows(fill: Callable[..., int], start: int, stop: int, columns: int, *a
     while True:
         if len(getattr(_local, "values", ())) < room:
             _local.indices, _local.values = np.empty(room, np.int32), np.empty(room)
-        scratch = _local.sums[:columns], _local.marks, indptr, _local.indices, _local.values
+        scratch = OpenRow(_local.sums[:columns], _local.marks), Rows(indptr, _local.indices, _local.values)
         if (count := fill(start, stop, *args, *scratch)) >= 0:
-            return indptr, _local.indices[:count].copy(), _local.values[:count].copy()
+            return Rows(indptr, _local.indices[:count].copy(), _local.values[:count].copy())
         room = 2 * len(_local.values)
 
 
@@ -105,34 +121,22 @@ def finish_row(
     return count
 
 
-@kernel
+@stack_kernel
 def _multiply_rows(
-    start: int,
-    stop: int,
-    left_indptr: Ints,
-    left_indices: Ints,
-    left: Floats,
-    right_indptr: Ints,
-    right_indices: Ints,
-    right: Floats,
-    diagonal: int,  # the column of the first row's diagonal entry, or -1 if there is none
-    drop: float,
-    sums: Floats,
-    marks: Ints,
-    indptr: Ints,
-    indices: Ints,
-    values: Floats,
+    start: int, stop: int, left: Rows, right: Rows, diagonal: int, drop: float, open_row: OpenRow, rows: Rows
 ) -> int:
+    """`diagonal` is the column of the first row's diagonal entry, or -1 if there is none."""
+    (sums, marks), (indptr, indices, values) = open_row, rows
     count = 0
     for i in range(start, stop):
         if count + len(sums) >= len(values):
             return -1
         end = count if diagonal < 0 else accumulate(diagonal + i - start, 0.0, sums, marks, indices, count)
-        for k in range(left_indptr[i], left_indptr[i + 1]):
-            j, factor = np.uint32(left_indices[np.uint64(k)]), left[np.uint64(k)]
-            for s in range(right_indptr[j], right_indptr[j + 1] if factor != 0 else 0):
+        for k in range(left.indptr[i], left.indptr[i + 1]):
+            j, factor = np.uint32(left.indices[np.uint64(k)]), left.values[np.uint64(k)]
+            for s in range(right.indptr[j], right.indptr[j + 1] if factor != 0 else 0):
                 at = np.uint64(s)
-                end = accumulate(right_indices[at], factor * right[at], sums, marks, indices, end)
+                end = accumulate(right.indices[at], factor * right.values[at], sums, marks, indices, end)
         count = finish_row(count, end, diagonal >= 0, drop, sums, marks, indices, values)
         indptr[i - start + 1] = count
     return count

@@ -11,7 +11,7 @@ from ladg.linalg.fronts import Plan
 from ladg.linalg.merging import Graph, merge
 
 _SHIFTS = 1e-14, 1e-12, 1e-9, 1e-6  # shares of the diagonal that are added, until the matrix is definite
-_AFFORDABLE = 1e10, 1000  # operations: in all, or for each entry of the cells' matrices
+_AFFORDABLE = 2e10, 5000  # operations: in all, or for each entry of the cells' matrices
 _PASSES = 3
 _HEALING = 8  # how much more an unknown ties its cells once it has been on a cut
 _CROWD = 64  # an unknown of more cells than this says nothing of which are neighbours

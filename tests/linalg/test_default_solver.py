@@ -5,7 +5,7 @@ import pytest
 from linear_systems import ROTATION, regimes, system
 
 from ladg.errors import SolveError
-from ladg.linalg import BlockMatrix, direct, solver
+from ladg.linalg import BlockMatrix, subspace
 
 
 @cache
@@ -29,7 +29,7 @@ def test_steps_are_few_and_stay_so_under_refinement(name):
     assert second.steps <= min(20, first.steps + 5)
 
 
-@pytest.mark.parametrize(("n", "dim", "degree"), [(24, 2, 3), (8, 3, 1)])
+@pytest.mark.parametrize(("n", "dim", "degree"), [(45, 2, 3), (8, 3, 1)])
 def test_other_block_sizes(n, dim, degree):
     case = system(n, dim, degree, velocity=[1] * dim, diffusion=0.05)
     solved = case.solve()
@@ -52,10 +52,28 @@ def test_a_tolerance_below_rounding_ends_at_the_direct_solution(name):
     assert abs(iterated.x - factorised.x).max() <= 1e-6 * abs(factorised.x).max()
 
 
-def test_large_coefficients_do_not_hide_the_rest_from_the_stopping_test():
+@pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.parametrize(("tolerance", "error"), [(1e-7, 1e-5), (0.0, 1e-10)])
+def test_large_coefficients_do_not_hide_the_rest_from_the_stopping_test(degree, tolerance, error):
     boundary = [{"group": "left", "dirichlet": 1}]
-    case = system(40, diffusion="where(x < 0, 1e10, 1)", boundary=boundary)
-    assert abs(case.solve(1e-7).x - case.solve(method="direct").x).max() < 1e-5
+    case = system(48 // degree + 4, degree=degree, diffusion="where(x < 0, 1e12, 1)", boundary=boundary)
+    assert abs(case.solve(tolerance).x - case.solve(0.0, method="direct").x).max() < error
+
+
+@pytest.mark.parametrize("degree", [1, 4])
+def test_a_stiff_inclusion_ends_promptly_at_rounding(degree):
+    case = system(
+        48 // degree + 4, degree=degree, diffusion="where(abs(x) < 0.25 and abs(y) < 0.25, 1e12, 1)"
+    )
+    solved = case.solve(0.0)
+    noise = np.finfo(float).eps * (abs(case.matrix.to_scipy()) @ np.full(solved.x.size, abs(solved.x).max()))
+    assert solved.steps <= 90 and np.all(abs(case.rhs - case.matrix @ solved.x).ravel() <= 20 * noise)
+
+
+def test_an_offset_does_not_loosen_the_tolerance():
+    case = sample("diffusion")
+    raised = case._replace(rhs=case.rhs + case.matrix @ np.full_like(case.rhs, 1e6))
+    assert abs(raised.solve().x - 1e6 - case.solve().x).max() < 1e-5
 
 
 @pytest.mark.parametrize("factor", [1e-60, 1e60])
@@ -112,9 +130,8 @@ def test_a_stalled_solve_falls_back_or_fails_aloud(monkeypatch):
     assert solved.solver == "direct" and solved.steps > 0
     assert relative_residual(case, solved.x) <= 1e-8
 
-    monkeypatch.setattr(solver, "_PATIENCE", (30, 30))
-    monkeypatch.setattr(direct, "fill", lambda matrix, dim: 1e8)
-    monkeypatch.setattr(direct, "available", lambda: 1e9)
+    monkeypatch.setattr(subspace.Plan, "memory", lambda plan, symmetric: 2e9)
+    monkeypatch.setattr(subspace, "available", lambda: 1e9)
     with pytest.raises(SolveError, match=r"stalled.*direct: factorising 9,600 unknowns would take"):
         case.solve(1e-6)
 

@@ -3,7 +3,7 @@ import pytest
 from meshes import irregular
 from scipy import sparse
 
-from ladg.linalg import fronts, minimise, quadratic
+from ladg.linalg import minimise, quadratic, schedule
 from ladg.linalg.frontal import Elements, Frontal
 from ladg.linalg.fronts import Plan
 from ladg.linalg.merging import merge
@@ -36,7 +36,7 @@ def value(matrices, vectors, local):
 @pytest.mark.parametrize("seed", range(4))
 def test_fronts_solve_any_sum_of_elements(symmetric, seed, monkeypatch):
     """With loose parts, fixed and unused unknowns, one twice in an element, row exchanges and many tasks."""
-    monkeypatch.setattr(fronts, "_SMALLEST_TASK", 10.0 ** (3 * seed))
+    monkeypatch.setattr(schedule, "_SMALLEST_TASK", 10.0 ** (3 * seed))
     rng = np.random.default_rng(seed)
     cells, n, count = 150, 12, 1100
     numbers = (rng.integers(40, size=(cells, n)) + 6 * np.arange(cells)[:, None]).astype(np.int32)
@@ -74,6 +74,6 @@ def test_fixed_unknowns_stay_zero_and_the_rest_is_stationary():
 
 def test_a_sum_too_dear_to_factorise_comes_near_its_minimum(monkeypatch):
     matrices, vectors, numbers, best = laplacian(3, 12, (1, 1, 1))
-    monkeypatch.setattr(quadratic, "_AFFORDABLE", (1e8, 0))
+    monkeypatch.setattr(quadratic, "_AFFORDABLE", (1.5e8, 0))
     x = minimise(matrices, vectors, numbers, len(best))
     assert 0.97 < value(matrices, vectors, x[numbers]) / value(matrices, vectors, best[numbers]) < 1 - 1e-9

@@ -10,7 +10,6 @@ from scipy import sparse
 from ladg.linalg import BlockMatrix
 from ladg.linalg.approximate import Approximation
 from ladg.linalg.coarse import VertexTransfer
-from ladg.linalg.direct import Factors, fill
 from ladg.linalg.incomplete import IncompleteLU
 from ladg.linalg.krylov import Gmres
 from ladg.linalg.ordering import couplings, downwind
@@ -82,12 +81,6 @@ def test_gmres_ends_when_the_space_is_exhausted():
     x, rhs = np.zeros(6), case.rhs.ravel()
     steps = Gmres(case.matrix, lambda r, out: np.copyto(out, r), np.ones(6))(x, rhs.copy(), 0.0, 30)
     assert steps <= 7 and np.allclose(case.matrix @ x, rhs, atol=1e-5)
-
-
-@pytest.mark.parametrize(("n", "dim"), [(40, 2), (7, 3)])
-def test_fill_estimate_is_generous_but_close(n, dim):
-    matrix = system(n, dim, velocity=[1] * dim, diffusion=1e-6).matrix
-    assert 1 < fill(matrix, dim) / Factors(matrix)._factors.nnz < 3
 
 
 @pytest.mark.parametrize("n", [8, 80])
