@@ -21,6 +21,7 @@ from ladg.linalg.sweep import Sweep
 
 _PAPER_STEPS = 10_000
 _PATIENCE = 60, 1500  # the least and the most steps that a solver gets before the next takes over
+_SWEEPS = 20  # they take about as long as a solve with two levels
 _TINY = 1 << 15  # entries up to which SuperLU is as fast as the fronts
 _MANY = 4000  # cells from which multigrid on narrow blocks saves enough to compile it for their size
 _STRETCHED = 0.02  # the share of weak faces from which two levels go first in 3D, if they are cheap
@@ -91,13 +92,13 @@ class Choice:
 
         # Diffusion leaves all of a constant error after a sweep; a flow carries it off.
         if flowing and degree > 1 and abs(alone(matrix @ np.ones(matrix.unknowns))[0] - 1).mean() < 0.95:
-            yield Attempt("gmres+sweep", lambda: ConjugateResiduals(alone, self.weights), RESTART)
+            yield Attempt("gmres+sweep", lambda: ConjugateResiduals(alone, self.weights), _SWEEPS)
 
         def two_levels() -> Run:
             solve = self._exact("continuous", lambda: subspace().factorise())
             return ConjugateResiduals(lambda residual: sweep(residual, solve(residual)), self.weights)
 
-        yield Attempt("gmres+two-level", two_levels, 2 * self._patience(matrix.nodes))
+        yield Attempt("gmres+two-level", two_levels, self._patience(matrix.nodes))
 
     def _multigrid(
         self, coarse: CoarseSpace, sums: Floats, mirrored: Floats, flowing: bool, budget: int

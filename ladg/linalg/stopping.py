@@ -71,12 +71,12 @@ class Progress:
             before, (norm, goal, floor, hidden), spent = norm, self._update(), spent + steps
             if not math.isfinite(norm):
                 raise SolveError("the iteration broke down")
-            if floor > 0.01 * self._scale and norm <= floor and self._singular():
+            # `floor` sees the diagonal only. In a strong flow other entries are larger, and so is the noise.
+            noise = 1e3 * floor if last else max(min(1e3 * floor, 1e-10 * self._scale), 4 * floor)
+            if noise > 0.01 * self._scale and norm <= noise and self._singular(max(norm / floor, 1)):
                 raise SolveError("the matrix is singular")
             if norm <= goal or (norm <= enough and norm <= (enough := self._enough(norm))):
                 return
-            # `floor` sees the diagonal only. In a strong flow other entries are larger, and so is the noise.
-            noise = 1e3 * floor if last else max(min(1e3 * floor, 1e-10 * self._scale), 4 * floor)
             if norm <= (0.2 * floor if norm < 0.5 * before else noise):
                 if hidden:
                     self._polish(run)
@@ -111,9 +111,9 @@ class Progress:
             best[:], least = self.x, in_values
             self._advance(run, norm * max(0.5 * goal / in_values, 1e-6), RESTART)
 
-    def _singular(self) -> bool:
-        """Whether the load is lost in rounding even with the smallest entry of the diagonal in every row."""
-        rounding = self._noise * np.linalg.norm(self.x) / self.weights.max() ** 2
+    def _singular(self, factor: float) -> bool:
+        """Whether `factor` times the rounding hides the load, even by the diagonal's smallest entry."""
+        rounding = factor * self._noise * np.linalg.norm(self.x) / self.weights.max() ** 2
         return bool(rounding > 0.01 * np.linalg.norm(self._rhs))
 
     def _enough(self, norm: float) -> float:
