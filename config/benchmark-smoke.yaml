@@ -1,6 +1,29 @@
-# Every part of the benchmark on tiny sizes. It replaces benchmark.yaml when the config says `reduced: true`.
-threads: 2
-tolerance: 1.0e-8
+# Every part of the benchmark on tiny sizes, for `reduced: true`. These keys replace those of benchmark.yaml.
+accuracy:
+  repeats: 1
+  degrees: [3]
+  fractions: [0.8]
+  extra_orders: [4]
+  patience: 5
+  problems:
+    wave-front: {case: config/cases/wave_front.yaml, target: 5}
+
+answers:
+  repeats: 1
+  problems:
+    l-shape:
+      case: config/cases/l_shape_integral.yaml
+      set: {stop: {outputs: {integral: 1.0e-3}}}
+      most_seconds: 10
+      known: 0.21407580269
+      known_to: 1.0e-11
+
+layers:
+  repeats: 1
+  problems:
+    reaction-layer: {example: reaction-layer, set: {stop: {tolerance: 0.5}}, most_cells: 5000}
+
+narrow_source: {divisions: 48, width: 0.03, iterations: 3, repeats: 1}
 
 peers:
   repeats: 1
@@ -13,7 +36,7 @@ peers:
 
 scaling: {regimes: [graded], divisions: [40, 64], repeats: 1}
 
-local_step: {divisions: 48, share: 0.03, repeats: 1}
+local_step: {divisions: 48, repeats: 1, steps: [{bound: sharp, share: 0.03, most_percent: 25}]}
 
 time_to_error:
   targets: {convection-layer: 0.07}

@@ -25,6 +25,25 @@ def _stack(ax: Any, table: pd.DataFrame, labels: list[str]) -> None:
     ax.grid(False, axis="y")
 
 
+def _accuracy(table: pd.DataFrame) -> Figure:
+    figure = Figure((WIDTH, 0.9 + 0.6 * len(table)))
+    seconds = table.set_index("problem")[["NGSolve (s)", "ladg (s)", "until the bound (s)"]]
+    seconds.columns = ["NGSolve, true error", "ladg, true error", "ladg, guaranteed bound"]
+    ax: Any = figure.add_subplot()
+    colours = [COLOURS[i] for i in (1, 0, 5)]
+    seconds.plot.barh(
+        ax=ax, xlabel="seconds to the target", ylabel="", width=0.8, legend=False, color=colours
+    )
+    for bars, column in zip(ax.containers, seconds, strict=True):
+        labels = ["not reached" if pd.isna(time) else f"{time:.3g}" for time in seconds[column]]
+        ax.bar_label(bars, labels, padding=2, fontsize=8)
+    ax.invert_yaxis()
+    ax.margins(x=0.08)
+    ax.grid(False, axis="y")
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
 def _peers(table: pd.DataFrame) -> Figure:
     groups = table.groupby(["problem", "cells"], sort=False)
     lines = -(-len(groups) // 2)
@@ -52,12 +71,9 @@ def _scaling(table: pd.DataFrame) -> Figure:
 
 
 def _local_step(table: pd.DataFrame) -> Figure:
-    figure = Figure((WIDTH, 1.9))
-    _stack(
-        ax := figure.add_subplot(xlabel="seconds"),
-        table,
-        list(table["step"] + ", " + table["bound"] + " bound"),
-    )
+    figure = Figure((WIDTH, 0.9 + 0.25 * len(table)))
+    labels = [f"{row.step}, {row.solved:,} cells, {row.bound} bound" for row in table.itertuples()]
+    _stack(ax := figure.add_subplot(xlabel="seconds"), table, labels)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=len(PHASES))
     return figure
 
@@ -100,6 +116,7 @@ def save(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     with style():
         figures = {
+            "accuracy": _accuracy(tables["accuracy"]),
             "peers": _peers(tables["phases"]),
             "scaling": _scaling(tables["growth"]),
             "local_step": _local_step(tables["local_steps"]),

@@ -1,6 +1,7 @@
 """Time one whole iteration of ladg."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def finished(case: Case) -> Run:
     run = Run(case.problem, case.method, case.stop)
     list(run)
     return run
+
+
+def elapsed(history: Sequence[Row]) -> list[float]:
+    """The seconds since the start, at the end of each iteration."""
+    return list(accumulate(row["seconds_total"] for row in history))
 
 
 def median_row(rows: Sequence[Row]) -> Row:

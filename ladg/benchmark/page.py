@@ -14,12 +14,10 @@ from ladg.benchmark import figures, tables, verdicts
 from ladg.benchmark.plan import PARTS
 
 _BUSY = 0.15  # cores of other work, above which a part's times are in doubt
-_PAGE_ONLY = ("candidates", "all_runs")
 
 
-def write(settings: Mapping[str, Any], output: Path, template: Path) -> None:
-    """The parts are in the folder that has the page's name."""
-    folder = output.with_suffix("")
+def write(settings: Mapping[str, Any], folder: Path, template: Path) -> None:
+    """From the parts in `folder` to the page beside it, which has its name."""
     measured = {part: pd.read_csv(folder / f"{part}.csv") for part in PARTS}
     records = pd.DataFrame(
         {"part": part} | json.loads((folder / f"{part}.json").read_bytes()) for part in PARTS
@@ -32,10 +30,9 @@ def write(settings: Mapping[str, Any], output: Path, template: Path) -> None:
 
     shown["verdicts"].to_csv(folder / "verdicts.csv", index=False)
     figures.save(shown, folder / "figures")
-    text = [
-        f"## {name}\n\n{tables.markdown(table)}" for name, table in shown.items() if name not in _PAGE_ONLY
-    ]
-    (folder / "tables.md").write_text("\n\n".join([*text, *platforms]) + "\n", encoding="utf-8")
+    (folder / "tables.md").write_text(
+        "\n\n".join([tables.document(shown), *platforms]) + "\n", encoding="utf-8"
+    )
 
     loader = jinja2.FileSystemLoader(template.parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
@@ -50,4 +47,4 @@ def write(settings: Mapping[str, Any], output: Path, template: Path) -> None:
         config_text=yaml.safe_dump(settings["config"], sort_keys=False, default_flow_style=None),
         **settings,
     )
-    output.write_text(page, encoding="utf-8")
+    folder.with_suffix(".html").write_text(page, encoding="utf-8")

@@ -1,6 +1,5 @@
-"""What the benchmark's rules need to know: each part's settings and source files."""
+"""The benchmark's parts, with the settings and the source files of each."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,27 +7,37 @@ import yaml
 
 # The module that measures each part, then the others that its results depend on.
 PARTS = {
+    "accuracy": ("accuracy", "crossing", "problems", "true_error", "startup", "peers/*"),
+    "answers": ("tolerance", "ours", "problems"),
+    "layers": ("tolerance", "ours", "problems"),
+    "local_step": ("local_step", "ours", "problems"),
+    "narrow_source": ("narrow_source", "crossing", "problems"),
     "peers": ("race", "ours", "problems", "peers/*"),
     "scaling": ("scaling", "ours", "problems"),
-    "local_step": ("local_step", "ours", "problems"),
-    "time_to_error": ("time_to_error", "problems", "true_error", "peers/*"),
+    "time_to_error": ("time_to_error", "crossing", "problems", "true_error", "peers/*"),
     "hardware": ("hardware", "ours", "problems"),
     "startup": ("startup", "problems"),
 }
 PAGE = ("page", "tables", "verdicts", "figures")
+SIZES = ("full", "quick", "smoke")
 
 
-def read_config(reduced: bool) -> Any:
-    return yaml.safe_load(
-        Path("config", "benchmark-smoke.yaml" if reduced else "benchmark.yaml").read_bytes()
-    )
+def read_config(sizes: str) -> dict[str, Any]:
+    """config/benchmark.yaml. The file for other sizes replaces some keys of its parts."""
+    config = dict(yaml.safe_load(Path("config", "benchmark.yaml").read_bytes()))
+    if sizes != "full":
+        for part, keys in yaml.safe_load(Path("config", f"benchmark-{sizes}.yaml").read_bytes()).items():
+            config[part] = config[part] | keys
+    return config
 
 
-def settings(config: Any, part: str) -> str:
-    return json.dumps({"threads": config["threads"], "tolerance": config["tolerance"], **config[part]})
+def settings(config: Any, part: str) -> dict[str, Any]:
+    return {"threads": config["threads"], "tolerance": config["tolerance"], **config[part]}
 
 
-def code(modules: tuple[str, ...]) -> list[str]:
-    folder = Path(__file__).resolve().parent
-    folder = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-    return sorted(str(path) for module in modules for path in folder.glob(f"{module}.py"))
+def case_files(config: Any, part: str) -> list[str]:
+    return [entry["case"] for entry in config[part].get("problems", {}).values() if "case" in entry]
+
+
+def code(modules: tuple[str, ...]) -> list[Path]:
+    return sorted(path for module in modules for path in Path(__file__).parent.glob(f"{module}.py"))

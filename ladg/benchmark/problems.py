@@ -12,6 +12,7 @@ from ladg.mesh.box import box_mesh
 from ladg.problem import examples
 from ladg.problem.case import Case, make_case, read_keys
 
+AUTOMATIC = {"degree": "auto", "refinement": "auto"}
 FLOW = (-1.0, -0.5, -0.25)
 SOURCE = "1 + exp(x) * cos(5*y)"  # no polynomial, so that the bound has to integrate it
 
@@ -38,14 +39,14 @@ def regime_case(regime: str, divisions: int, tolerance: float, degree: int = 1, 
     return make_case({"mesh": mesh, "source": SOURCE, "method": method, "stop": stop, **keys}, Path())
 
 
-def peak_case(divisions: int, method: Mapping[str, Any]) -> Case:
-    """Two iterations for a narrow source, whose error stays near it."""
+def peak_case(divisions: int, method: Mapping[str, Any], width: float = 600**-0.5) -> Case:
+    """Two iterations for a Gaussian source, whose error stays near it."""
     keys = {
         "mesh": {"box": [[0, 0], [1, 1]], "divisions": divisions},
         "diffusion": 1e-3,
         "velocity": [0.01, 0.005],
         "reaction": 1,
-        "source": "exp(-600 * ((x - 0.4)^2 + (y - 0.45)^2))",
+        "source": f"exp(-{width**-2:.6g} * ((x - 0.4)^2 + (y - 0.45)^2))",
         "method": dict(method),
         "stop": {"iterations": 2},
     }
@@ -54,6 +55,14 @@ def peak_case(divisions: int, method: Mapping[str, Any]) -> Case:
 
 def example_case(name: str, method: Mapping[str, Any], cells: int) -> Case:
     """One of ladg's examples, stopped only by its size."""
-    folder = Path(examples.__file__).parent
-    keys = read_keys(folder / f"{name}.yaml", None)
-    return make_case(keys | {"method": dict(method), "stop": {"iterations": 300, "cells": cells}}, folder)
+    return listed_case({"example": name}, {"method": method, "stop": {"iterations": 300, "cells": cells}})
+
+
+def listed_case(entry: Mapping[str, Any], replaced: Mapping[str, Any]) -> Case:
+    """The `case` or `example` of a config's entry, with its `set` merged in and whole keys `replaced`."""
+    file = (
+        Path(entry["case"])
+        if "case" in entry
+        else Path(examples.__file__).with_name(f"{entry['example']}.yaml")
+    )
+    return make_case({**read_keys(file, entry.get("set")), **replaced}, file.parent)

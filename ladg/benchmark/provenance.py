@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -41,15 +42,19 @@ def _foreign_seconds() -> float:
 
 
 @contextmanager
-def recorded(path: Path) -> Iterator[None]:
+def recorded(path: Path | None) -> Iterator[dict[str, Any]]:
+    """The record is filled when the work ends, and written to `path`."""
+    record: dict[str, Any] = {}
     start, foreign = time.perf_counter(), _foreign_seconds()
-    yield
+    yield record
     seconds = time.perf_counter() - start
-    record = {
+    record |= {
         "date": time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime()),
         "seconds": seconds,
         "other_load": max(0.0, _foreign_seconds() - foreign) / seconds,  # in cores
         "machine": _machine(),
         "versions": _versions(),
     }
-    path.write_text(json.dumps(record, indent=1), encoding="utf-8")
+    if path is not None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(record, indent=1), encoding="utf-8")

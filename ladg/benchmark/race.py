@@ -31,7 +31,7 @@ def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
             label = {"problem": name, "cells": row["cells"], "race": racing}
             trials.append({"label": label, "problem": problem, "values": values, "best": inf})
             yield label | {"side": "ladg", "status": "ok"} | row
-    for peer in PEERS:
+    for peer in settings["libraries"]:
         rows, best = isolated(threads, _peer_rows, peer, trials, settings)
         yield from rows
         for trial, seconds in zip(trials, best, strict=True):

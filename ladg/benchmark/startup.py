@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -24,15 +24,21 @@ _ORDINARY = {
 }
 
 
+def command(words: Sequence[str], threads: int, **variables: str) -> tuple[float, str]:
+    """The seconds that ``ladg WORDS`` takes, and what it prints."""
+    environment, start = os.environ | {"LADG_THREADS": str(threads)} | variables, time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-m", "ladg", *words], env=environment, capture_output=True, text=True, check=True
+    )
+    return time.perf_counter() - start, done.stdout + done.stderr
+
+
 def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
 
         def timed(*words: str, **variables: str) -> tuple[float, str]:
-            environment = os.environ | {"LADG_THREADS": str(settings["threads"])} | variables
             out = ["--out", tempfile.mkdtemp(dir=folder)] if words[0] == "run" else []
-            command, start = [sys.executable, "-m", "ladg", *words, *out], time.perf_counter()
-            done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-            return time.perf_counter() - start, done.stdout + done.stderr
+            return command([*words, *out], settings["threads"], **variables)
 
         small = str(examples.write(settings["example"], Path(folder))[0])
         for name, words in ("help", ["--help"]), ("small case", ["run", small]):

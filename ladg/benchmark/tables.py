@@ -1,6 +1,6 @@
 """From the measured rows to the tables that are shown."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,51 @@ import pandas as pd
 from ladg.benchmark.ours import PHASES
 
 _PHASE_HEADINGS = {f"seconds_{phase}": f"{phase} (s)" for phase in PHASES}
-_NAMES = {"solver_steps": "steps", "seconds_total": "total (s)", **_PHASE_HEADINGS}
+_LONG = ("candidates", "all_runs")  # tables that only the page has
+_NAMES = {"iteration": "iterations", "solver_steps": "steps", "seconds_total": "total (s)", **_PHASE_HEADINGS}
+
+
+def accuracy(runs: pd.DataFrame) -> pd.DataFrame:
+    """A side that did not reach the target has no time. The lead over such a peer is at least that shown."""
+    best = runs[runs["best"]].set_index("problem")
+    ours, peer = (best[best["side"] == side] for side in ("ladg", "NGSolve"))
+    seconds = ours["seconds"].where(ours["status"] == "reached")
+    columns = {
+        "error": ours["target"],
+        "NGSolve (s)": peer["seconds"].where(peer["status"] == "reached"),
+        "ladg (s)": seconds,
+        "NGSolve / ladg": peer["seconds"] / seconds,
+        "until the bound (s)": ours["seconds_bound"],
+        "whole command (s)": ours["seconds_command"],
+    }
+    return pd.DataFrame(columns).reset_index()
+
+
+def accuracy_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    columns = ["problem", "side", "degree", "solver", "fraction", "extra_order", "status", "seconds", "cells"]
+    return runs[[*columns, "error_energy"]].rename(
+        columns={"seconds": "time (s)", "error_energy": "error", "extra_order": "extra order"}
+    )
+
+
+def answers(runs: pd.DataFrame) -> pd.DataFrame:
+    table = runs[["problem", "status", "seconds_total", "iteration", "cells", "degree"]].rename(
+        columns=_NAMES
+    )
+    middle, half = (runs["upper"] + runs["lower"]) / 2, (runs["upper"] - runs["lower"]) / 2
+    return table.assign(**{"half width": half, "middle - known": middle - runs["known"]})
+
+
+def layers(runs: pd.DataFrame) -> pd.DataFrame:
+    table = runs[["problem", "status", "seconds_total", "iteration", "cells", "degree"]].rename(
+        columns=_NAMES
+    )
+    return table.assign(**{"bound": runs["eta"], "of the norm (%)": 100 * runs["eta"] / runs["norm"]})
+
+
+def narrow_source(runs: pd.DataFrame) -> pd.DataFrame:
+    table = runs.rename(columns=_NAMES | {"local_cells": "solved", "eta": "bound"})
+    return table.assign(**{"of classical": runs["seconds_total"] / runs["seconds_total"].iloc[0]})
 
 
 def fastest(peers: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +101,7 @@ def local_steps(steps: pd.DataFrame) -> pd.DataFrame:
     columns = ["bound", "step", "marking_fraction", "cells", "local_cells", *_PHASE_HEADINGS, "seconds_total"]
     table = steps[columns].rename(columns=_NAMES | {"marking_fraction": "fraction", "local_cells": "solved"})
     table["of global (%)"] = (
-        100 * steps["seconds_total"] / steps.groupby("bound")["seconds_total"].transform("last")
+        100 * steps["seconds_total"] / steps.groupby(["bound", "share"])["seconds_total"].transform("last")
     )
     return table
 
@@ -97,26 +141,42 @@ def thread_gain(hardware: pd.DataFrame) -> pd.DataFrame:
     return table.assign(gain=seconds.iloc[:, 0] / seconds.iloc[:, -1]).rename_axis(columns=None).reset_index()
 
 
+def startup(commands: pd.DataFrame) -> pd.DataFrame:
+    return commands[["command", "seconds"]].rename(columns={"seconds": "time (s)"})
+
+
+_TABLES: dict[str, list[Callable[[pd.DataFrame], pd.DataFrame]]] = {
+    "accuracy": [accuracy, accuracy_runs],
+    "answers": [answers],
+    "layers": [layers],
+    "local_step": [local_steps],
+    "narrow_source": [narrow_source],
+    "peers": [ratios, phases, candidates],
+    "scaling": [growth],
+    "time_to_error": [best_runs, all_runs],
+    "hardware": [bandwidth, thread_gain],
+    "startup": [startup],
+}
+
+
 def shown(measured: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {
-        "ratios": ratios(measured["peers"]),
-        "phases": phases(measured["peers"]),
-        "candidates": candidates(measured["peers"]),
-        "growth": growth(measured["scaling"]),
-        "local_steps": local_steps(measured["local_step"]),
-        "best_runs": best_runs(measured["time_to_error"]),
-        "all_runs": all_runs(measured["time_to_error"]),
-        "bandwidth": bandwidth(measured["hardware"]),
-        "thread_gain": thread_gain(measured["hardware"]),
-        "startup": measured["startup"][["command", "seconds"]].rename(columns={"seconds": "time (s)"}),
-    }
+    """The tables of the parts that were measured, by the names of their functions."""
+    return {table.__name__: table(rows) for part, rows in measured.items() for table in _TABLES[part]}
+
+
+def document(tables: Mapping[str, pd.DataFrame]) -> str:
+    return "\n\n".join(
+        f"## {name}\n\n{markdown(table)}" for name, table in tables.items() if name not in _LONG
+    )
 
 
 def cell(value: Any) -> str:
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | bool | np.bool_):
+        return str(value)
     if pd.isna(value):
         return ""
+    if np.isinf(value):
+        return "∞"
     if value == round(value) or abs(value) >= 1000:
         return f"{value:,.0f}"
     return f"{value:.1e}" if abs(value) < 1e-4 else f"{value:.3g}"

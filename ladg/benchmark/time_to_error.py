@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from math import inf, log
+from math import inf
 from operator import itemgetter
 from statistics import median
 from typing import Any
 
 from ladg.adapt.run import Run
+from ladg.benchmark.crossing import Crossing
 from ladg.benchmark.problems import example_case
 from ladg.benchmark.processes import Row, isolated
 
@@ -26,11 +27,7 @@ def measure(settings: Mapping[str, Any]) -> Iterator[Row]:
 
 
 def follow(history: Iterable[Row], target: float, limit: float) -> Row:
-    """Run until the error is at `target`, or `limit` seconds have passed.
-
-    The time is interpolated in logarithms within the last iteration, so that no run wins by
-    happening to end just below the target.
-    """
+    """Run until the error is at `target`, or `limit` seconds have passed."""
     seconds, before, status, steps = 0.0, inf, "not reached", 0
     row: Row = {}
     for row in history:
@@ -39,7 +36,7 @@ def follow(history: Iterable[Row], target: float, limit: float) -> Row:
         if error <= target:
             status = "reached"
             if start > 0:
-                seconds = start * (seconds / start) ** (log(before / target) / log(before / error))
+                seconds = Crossing(1, before, error, target).seconds([start, seconds])
             break
         if seconds > limit:
             status = "stopped"

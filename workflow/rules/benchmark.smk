@@ -1,6 +1,7 @@
 from ladg.benchmark import plan as benchmark_plan
 
-BENCHMARK = benchmark_plan.read_config(config["reduced"])
+SIZES = "smoke" if config["reduced"] else "full"
+BENCHMARK = benchmark_plan.read_config(SIZES)
 MEASURED = f"{RESULTS}/benchmark"
 
 try:
@@ -18,8 +19,7 @@ rule benchmark:
 # that nothing runs beside it.
 rule benchmark_part:
     input:
-        solver=sources.SOLVER,
-        code=lambda wildcards: benchmark_plan.code(benchmark_plan.PARTS[wildcards.part]),
+        lambda wildcards: benchmark_plan.case_files(BENCHMARK, wildcards.part),
     output:
         table=f"{MEASURED}/{{part}}.csv",
         record=f"{MEASURED}/{{part}}.json",
@@ -35,9 +35,13 @@ rule benchmark_part:
         runtime=30,
         slurm_extra="--exclusive",
     params:
-        settings=lambda wildcards: benchmark_plan.settings(BENCHMARK, wildcards.part),
+        settings=lambda wildcards: json.dumps(benchmark_plan.settings(BENCHMARK, wildcards.part)),
+        solver=SOLVER_DIGEST,
+        code=lambda wildcards: sources.digest(benchmark_plan.code(benchmark_plan.PARTS[wildcards.part])),
+        sizes=SIZES,
+        folder=lambda wildcards, output: Path(output.table).parent,
     shell:
-        "python3 -m ladg.benchmark {wildcards.part} {params.settings:q} {output.table:q} > {log:q} 2>&1"
+        "python3 -m ladg.benchmark {wildcards.part} --sizes {params.sizes} --out {params.folder:q} > {log:q} 2>&1"
 
 
 rule benchmark_page:
@@ -45,7 +49,6 @@ rule benchmark_page:
         tables=expand(f"{MEASURED}/{{part}}.{{kind}}", part=benchmark_plan.PARTS, kind=["csv", "json"]),
         template="report/benchmark.html.j2",
         style="report/page.css",
-        code=benchmark_plan.code(benchmark_plan.PAGE),
     output:
         page=report(f"{RESULTS}/benchmark.html", category="Pages"),
         markdown=f"{MEASURED}/tables.md",
@@ -60,6 +63,9 @@ rule benchmark_page:
         mem_mb=1000,
         runtime=5,
     params:
-        settings=json.dumps({"reduced": config["reduced"], "config": BENCHMARK}),
+        settings=json.dumps(BENCHMARK),
+        code=sources.digest(benchmark_plan.code(benchmark_plan.PAGE)),
+        sizes=SIZES,
+        folder=lambda wildcards, output: Path(output.markdown).parent,
     shell:
-        "python3 -m ladg.benchmark page {params.settings:q} {output.page:q} {input.template:q} > {log:q} 2>&1"
+        "python3 -m ladg.benchmark page --sizes {params.sizes} --out {params.folder:q} > {log:q} 2>&1"

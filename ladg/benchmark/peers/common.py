@@ -8,9 +8,19 @@ import pyamg
 
 from ladg.arrays import Floats, Ints
 from ladg.dg.form import SAFETY
+from ladg.errors import InputError
 from ladg.problem.case import Case
+from ladg.problem.problem import Problem
 
 MOST_STEPS = 1000
+
+
+def constant_coefficients(problem: Problem) -> list[float]:
+    """The diffusion, the reaction, and each component of the velocity."""
+    values = [entry.constant for entry in (*problem.diffusion, problem.reaction, *problem.velocity)]
+    if None in values or len(problem.diffusion) > 1:
+        raise InputError("the peers take only constant coefficients and an isotropic diffusion")
+    return [float(value or 0) for value in values]
 
 
 class Constants:
@@ -21,8 +31,7 @@ class Constants:
 
     def __init__(self, case: Case) -> None:
         problem = case.problem
-        values = [entry.constant for entry in (*problem.diffusion, problem.reaction, *problem.velocity)]
-        self.diffusion, self.reaction, *self.velocity = (float(value) for value in values)  # type: ignore[arg-type]
+        self.diffusion, self.reaction, *self.velocity = constant_coefficients(problem)
         self.dim, self.degree = dim, degree = problem.mesh.dim, case.method.degree
         self.symmetric = not any(self.velocity)
         self.penalty = SAFETY * (dim + 1) * degree * (degree + dim - 1) / dim

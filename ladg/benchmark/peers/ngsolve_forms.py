@@ -1,16 +1,19 @@
 """Meshes, expressions and the SWIP form in NGSolve."""
 
 import operator
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import netgen.meshing
 import ngsolve as ng
 import numpy as np
 
-from ladg.arrays import Ints
+from ladg.adapt.marking import doerfler
+from ladg.arrays import Floats, Ints
 from ladg.benchmark.peers.common import Constants
+from ladg.benchmark.true_error import Field
 from ladg.expression import Expr, ordered
+from ladg.integrate.lagrange import lattice
 from ladg.mesh.box import box_mesh
 from ladg.mesh.mesh import Mesh
 
@@ -34,7 +37,25 @@ def make_mesh(mesh: Mesh, cells: Ints) -> Any:
     return ng.Mesh(made)
 
 
-def coefficient(expr: Expr) -> Any:
+def refine(mesh: Any, squares: Floats, fraction: float) -> None:
+    """Doerfler's marking, and Netgen's bisection."""
+    flags = (mesh.ngmesh.Elements2D() if mesh.dim == 2 else mesh.ngmesh.Elements3D()).NumPy()["refine"]
+    flags[:] = False
+    flags[doerfler(squares, fraction)] = True
+    if mesh.dim == 3:  # or every cell at the boundary is refined
+        mesh.ngmesh.Elements2D().NumPy()["refine"][:] = False
+    mesh.Refine()
+
+
+def sampled(mesh: Any, solution: Any, degree: int) -> Field:
+    dim = mesh.dim
+    nodes = lattice(dim, degree)[:, :dim] / degree  # the vertices come first
+    points = mesh.MapToAllElements(ng.IntegrationRule(list(map(tuple, nodes)), [1.0] * len(nodes)), ng.VOL)
+    values = ng.CF((*(ng.x, ng.y, ng.z)[:dim], solution))(points).reshape(mesh.ne, len(nodes), dim + 1)
+    return Field(values[:, : dim + 1, :dim].copy(), degree, values[..., dim].copy())
+
+
+def coefficient(expr: Expr, machine_code: bool = False) -> Any:
     """A smooth expression as a CoefficientFunction."""
     made: dict[Expr, Any] = {}
     for node in ordered([expr]):
@@ -42,11 +63,11 @@ def coefficient(expr: Expr) -> Any:
             made[node] = ng.CF(node.value)
         elif node.op == "var":
             made[node] = getattr(ng, node.value)
-        elif node.op == "pow" and node.args[1].constant == 2:
-            made[node] = made[node.args[0]] * made[node.args[0]]
+        elif node.op == "pow" and node.args[1].constant in (2, 3, 4):
+            made[node] = reduce(operator.mul, [made[node.args[0]]] * int(node.args[1].constant))
         else:
             made[node] = (_OPERATIONS.get(node.op) or getattr(ng, node.op))(*(made[a] for a in node.args))
-    return made[expr].Compile()
+    return made[expr].Compile(realcompile=machine_code, maxderiv=0, wait=True)
 
 
 class Forms:

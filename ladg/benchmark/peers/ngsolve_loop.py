@@ -9,13 +9,12 @@ import ngsolve as ng
 import numpy as np
 from netgen.meshing import NgException
 
-from ladg.adapt.marking import doerfler
 from ladg.arrays import Floats
 from ladg.benchmark.peers import ngsolve_solvers
 from ladg.benchmark.peers.common import Constants
-from ladg.benchmark.peers.ngsolve_forms import coefficient, forms, make_mesh
+from ladg.benchmark.peers.ngsolve_forms import coefficient, forms, make_mesh, refine, sampled
 from ladg.benchmark.processes import Row
-from ladg.benchmark.true_error import energy_error
+from ladg.benchmark.true_error import Truth, energy_error
 from ladg.compiled import thread_count
 from ladg.errors import SolveError
 from ladg.problem.case import Case
@@ -29,7 +28,7 @@ class AdaptiveLoop:
     def __init__(self, case: Case) -> None:
         ng.SetNumThreads(thread_count())
         assert case.problem.exact is not None
-        self.case, self.constants = case, Constants(case)
+        self.case, self.constants, self.truth = case, Constants(case), Truth(case.problem.exact)
         self.constants.tolerance = _TOLERANCE
         self.forms = forms(2, self.constants.symmetric)
         self.source, self.exact = coefficient(case.problem.source), coefficient(case.problem.exact)
@@ -44,10 +43,7 @@ class AdaptiveLoop:
             start = time.perf_counter()
             with ng.TaskManager():
                 if solution is not None:
-                    flags = mesh.ngmesh.Elements2D().NumPy()["refine"]
-                    flags[:] = False
-                    flags[doerfler(self._indicators(mesh, solution), fraction)] = True
-                    mesh.Refine()
+                    refine(mesh, self._indicators(mesh, solution), fraction)
                 if mesh.ne > self.case.stop.cells:
                     return
                 system = self.forms.assemble(mesh, self.constants, self.source, self.exact)
@@ -57,7 +53,8 @@ class AdaptiveLoop:
                 except (SolveError, NgException):
                     return
             row = {"iteration": iteration, "cells": mesh.ne, "seconds_total": time.perf_counter() - start}
-            yield row | {"solver_steps": steps, "error_energy": self._error(mesh, solution)}
+            error = energy_error(self.case.problem, self.truth, sampled(mesh, solution, 1))
+            yield row | {"solver_steps": steps, "error_energy": error}
 
     def _indicators(self, mesh: Any, u: Any) -> Floats:
         """Squares by cell: the residual and the jumps, with weights that are robust in the reaction."""
@@ -75,8 +72,3 @@ class AdaptiveLoop:
         on_boundary = (jump_weight * misfit * misfit).Compile() * ng.L2(mesh, order=0).TestFunction()
         outer = ng.LinearForm(on_boundary * ng.ds(skeleton=True, bonus_intorder=4)).Assemble()
         return np.array(ng.Integrate(total, mesh, element_wise=True)) + outer.vec.FV().NumPy()
-
-    def _error(self, mesh: Any, solution: Any) -> float:
-        vertices = ng.IntegrationRule([(0, 0), (1, 0), (0, 1)], [1.0] * 3)
-        sampled = ng.CF((ng.x, ng.y, solution))(mesh.MapToAllElements(vertices, ng.VOL)).reshape(-1, 3, 3)
-        return energy_error(self.case.problem, sampled[:, :, :2].copy(), sampled[:, :, 2])

@@ -21,7 +21,7 @@ from ladg.errors import SolveError
 
 
 @cache
-def _has_pardiso() -> bool:
+def has_pardiso() -> bool:
     with suppress(Exception):
         ng.la.SparseMatrixd.CreateFromCOO([0], [0], [1.0], 1, 1).Inverse(inverse="pardiso")
         return True
@@ -30,7 +30,7 @@ def _has_pardiso() -> bool:
 
 def names(symmetric: bool) -> list[str]:
     """A direct solver comes first: it always ends, and so limits the time of the others."""
-    direct = ["umfpack", *(["pardiso"] if _has_pardiso() else [])]
+    direct = ["umfpack", *(["pardiso"] if has_pardiso() else [])]
     if symmetric:
         coarse = ("pyamg", "h1amg", "sparsecholesky")
         return ["sparsecholesky", *(f"cg+{s}+{c}" for s in ("gs", "jacobi") for c in coarse), *direct]
