@@ -310,11 +310,13 @@ smooth_schemes:
 
 reaction_schemes:
   - &no_looser
-    claim: The default bound is no looser than the paper's.
-    test: Their largest ratio at the last iteration of any scheme
+    claim: The sharp bound by itself, before η takes the smaller of the two, is no looser than the paper's.
+    test: Their largest ratio at any iteration of any scheme
     measure: column_ratio
-    with: {column: eta, over: eta_paper, take: max, last: true}
-    at_most: 1.000001
+    with: {column: eta_sharp, over: eta_paper, take: max}
+    at_most: 1
+    otherwise: At the last iteration the largest ratio is {}.
+    evidence: [{measure: column_ratio, with: {column: eta_sharp, over: eta_paper, take: max, last: true}}]
   - *economical
   - *reliable
 
@@ -329,3 +331,74 @@ layer_3d: &three_dimensions
   - *reliable
 
 fichera: *three_dimensions
+
+sharpness:
+  - claim: Under an anisotropy of 10,000 in any direction, the bound is within 3 times the error.
+    <<: &sharp {test: Largest effectivity at any iteration, measure: largest_effectivity}
+    with: {bound: eta, series: anisotropy}
+    at_most: 3
+  - claim: On cells 1,000 times longer than wide, it is within 5 times.
+    <<: *sharp
+    with: {bound: eta, series: thin_gap}
+    at_most: 5
+  - claim: With one flat cell in a good mesh, it is within 3 times.
+    <<: *sharp
+    with: {bound: eta, series: flat_cell}
+    at_most: 3
+  - claim: On the L-shape at degrees 4 to 6, it is within 1.6 times.
+    <<: *sharp
+    with: {bound: eta, series: l_shape}
+    at_most: 1.6
+  - claim: On tetrahedra at degrees 1 to 4, it is within 1.4 times.
+    <<: *sharp
+    with: {bound: eta, series: tetrahedra}
+    at_most: 1.4
+  - claim: Where convection dominates, the bracket's upper bound is within 1.25 times the error.
+    <<: *sharp
+    with: {bound: eta, series: bracket}
+    at_most: 1.25
+  - claim: Its lower bound is at least 0.8 times the error.
+    test: Smallest ratio at any iteration
+    measure: smallest_effectivity
+    with: {bounds: [eta_lower], series: bracket}
+    at_least: 0.8
+  - claim: Its lower bound lies below the error.
+    test: Largest ratio at any iteration
+    measure: largest_effectivity
+    with: {bound: eta_lower, series: bracket}
+    at_most: 1
+  - *energy_reliable
+  - claim: All of these bounds are guaranteed.
+    test: Iterations with a caveat
+    measure: unproven_iterations
+    at_most: 0
+
+hemker_flux:
+  - claim: The flux has a guaranteed interval of ±1 %.
+    test: Last half width over the value
+    measure: last_half_width
+    with: {relative: true}
+    at_most: 0.01
+  - claim: The intervals of all iterations of both runs have a part in common.
+    test: Least upper end minus greatest lower end
+    measure: common_width
+    at_least: 0
+  - claim: Refining for the flux is cheaper than refining for the energy norm.
+    <<: &saving
+      test: Unknowns solved for, the energy norm's over the output's, at the narrowest interval that both reach
+      measure: goal_saving
+    at_least: 1
+
+l_shape_integral:
+  - claim: The integral has a guaranteed interval of ±1e-9.
+    test: Last half width
+    measure: last_half_width
+    at_most: 1.0e-9
+  - claim: Every interval holds 0.21407580269, which NGSolve gives at degrees 4 and 6, up to its last digit.
+    test: Farthest that it lies outside an interval of either run; negative is inside
+    measure: distance_to_known
+    with: {known: 0.21407580269}
+    at_most: 1.0e-11
+  - claim: Refining for the integral costs at most half more than refining for the energy norm.
+    <<: *saving
+    at_least: 0.667

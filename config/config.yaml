@@ -1,10 +1,12 @@
 # The keys are described in workflow/schemas/config.yaml and docs/pipeline.md.
 results: results
 reduced: false
+keep: solution # of the experiments below; `all` also keeps VTU files and resumable checkpoints, 5 GB and more
 
 # What runs: `paper` for `make`, `beyond` for `make beyond`.
 paper: [sketches, convergence, smooth, reaction, convection, nonlinear]
-beyond: [orders, bounds, smooth_schemes, reaction_schemes, convection_schemes, layer_3d, fichera]
+beyond: [l_shape_integral, hemker_flux, sharpness, orders, bounds,
+         smooth_schemes, reaction_schemes, convection_schemes, layer_3d, fichera]
 
 # Your own case files. They run with `make`, and join results/report.html.
 #   cases:
@@ -43,6 +45,29 @@ nonlinear:
     method: {scheme: classical, degree: 2, marking_fraction: 0.9, refined_layers: 0,
              solver: auto, solver_tolerance: 1.0e-6}
     stop: {iterations: 30, cells: 20000}
+
+l_shape_integral:
+  case: config/cases/l_shape_integral.yaml
+  energy: {tolerance: 3.0e-5}
+
+hemker_flux:
+  example: hemker
+  set:
+    outputs: {flux: {flux: circle}}
+    method: {degree: auto, refinement: auto}
+    stop: {tolerance: null, outputs: {flux: 1%}, cells: 50000}
+  energy: {tolerance: 0.1%, cells: 20000}
+
+sharpness:
+  anisotropy: {case: config/cases/anisotropy.yaml, sweep: {angle: [0, 20, 45, 135]}}
+  thin_gap: {case: config/cases/thin_gap.yaml, sweep: {waves: [0, 1]}}
+  flat_cell: {case: config/cases/flat_cell.yaml}
+  l_shape:
+    example: l-shape
+    sweep: {method.degree: [4, 5, 6]}
+    set: {stop: {tolerance: null, iterations: 8}}
+  tetrahedra: {case: config/cases/smooth_3d.yaml, sweep: {method.degree: [1, 2, 3, 4]}}
+  bracket: {case: config/cases/bracket.yaml}
 
 orders:
   dimensions:

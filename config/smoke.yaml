@@ -2,7 +2,7 @@
 results: results/smoke
 reduced: true
 
-beyond: [orders, bounds, fichera]
+beyond: [l_shape_integral, hemker_flux, sharpness, orders, bounds, fichera]
 
 cases:
   - case: config/cases/reaction.yaml
@@ -13,6 +13,9 @@ cases:
       parameters: {eps: 1.0e-2}
       method: {preset: null, solver: auto}
       stop: {iterations: 3}
+  - case: config/cases/transport.yaml # it reads the result of darcy.yaml
+    sweep: {decay: [0.1, 1]}
+    set: {method: {degree: 1}, stop: {iterations: 2}}
 
 convergence:
   divisions: [8, 16]
@@ -30,6 +33,20 @@ convection: *layer
 nonlinear:
   set: {mesh: {box: [[-1.5, -1.5], [1.5, 1.5]], divisions: 6}, stop: {iterations: 3}}
   reference: {method: {degree: 1}, stop: {iterations: 5}}
+
+l_shape_integral:
+  set: {method: {degree: 1}, stop: {iterations: 3}}
+
+hemker_flux:
+  set: {method: {degree: 1}, stop: {iterations: 2}}
+
+sharpness:
+  anisotropy: {sweep: {angle: [20]}, set: &short {stop: {iterations: 2}}}
+  thin_gap: {set: *short}
+  flat_cell: {set: *short}
+  l_shape: {sweep: {method.degree: [1]}, set: *short}
+  tetrahedra: {sweep: {method.degree: [1]}, set: {stop: {iterations: 1}}}
+  bracket: {set: {stop: {iterations: 1}}}
 
 orders:
   dimensions:

@@ -47,7 +47,8 @@ pages:
         points:
           - >-
             "make beyond" writes beyond.html beside this page: higher degrees, three dimensions, the paper's bound
-            beside a sharper one, and a scheme that switches between local and global steps by itself.
+            beside a sharper one, guaranteed intervals for outputs, and a scheme that switches between local and
+            global steps by itself.
   beyond:
     title: Beyond the paper
     text: >-
@@ -114,11 +115,33 @@ experiments:
   fichera:
     title: The Fichera corner
     text: A cube without one octant, and a solution that is singular at the re-entrant corner. The pictures are slices.
+  sharpness:
+    title: How sharp the bound is
+    text: >-
+      The bound over the true error where that is hard to keep low: strong anisotropy, stretched and flat cells, a
+      singularity at high degree, tetrahedra, and dominant convection. The last has a bracket, which also bounds the
+      error from below. Every iteration counts.
+  hemker_flux:
+    title: The flux through Hemker's cylinder
+    text: >-
+      Diffusion 0.001, with a thin layer in front of the cylinder and a long wake behind it. One run refines for the
+      flux through the circle. The other refines for the energy norm, and computes the same interval on its meshes.
+  l_shape_integral:
+    title: The integral over the L-shape
+    text: >-
+      The source is 1 and the solution is 0 on the boundary. The adjoint solution of the integral is the solution
+      itself, so refining for the output should cost about as much as refining for the energy norm.
 
 series: {table1: Table 1, table2: Table 2, table3: Table 3, orders_2d: Triangles, orders_3d: Tetrahedra}
 
 # Captions, in the order in which the files appear.
 figures:
+  output: >-
+    An output along the sweep. Bars and bands are its intervals, and a hollow marker is a value that is not guaranteed.
+  widths: The interval's half width against the work so far.
+  mesh_goal: The last mesh, refined for the output.
+  mesh_energy: The last mesh, refined for the energy norm.
+  sharpness: A dot for each iteration of each run.
   nested: Three nested domains on the last mesh. The cells along each inner rim are not refined in that step.
   skeleton: >-
     Domains need not be nested. Each set G holds the cells whose solution comes from one iteration. The
@@ -141,6 +164,8 @@ figures:
   bounds: The error, both bounds, and the terms with which they bound the flux jumps.
 
 tables:
+  outputs: The outputs, with their intervals.
+  sharpness: The last mesh of each run, and the range of the bound over the true error in all its iterations.
   estimators: The error and the estimators.
   orders: Observed orders between successive meshes.
   published: Our value, and under it the published one with the relative difference.

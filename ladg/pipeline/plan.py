@@ -5,41 +5,16 @@ times are compared share a machine. A series has runs, each a case file with ove
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
-from math import prod
 from pathlib import Path
 from typing import Any
 
 from ladg.errors import InputError
-from ladg.pipeline.runs import Run, Runs, Settings, slug
-from ladg.problem.case import merged
+from ladg.pipeline import sweeps
+from ladg.pipeline.cases import SCHEMES, Chain, comparison
+from ladg.pipeline.runs import Experiment, Run, Runs, Series, Settings, slug
 from ladg.problem.keys import at
-
-SCHEMES: dict[str, Settings] = {
-    **{scheme: {"method": {"scheme": scheme}} for scheme in ("local", "classical", "auto")},
-    "uniform": {"method": {"scheme": "classical", "marking_fraction": 1}},
-}
-MOST_SWEEP_POINTS = 10_000
-
-
-@dataclass(frozen=True)
-class Series:
-    runs: dict[str, Run]
-    title: str = ""
-    timed: bool = False  # whether its times are compared
-
-    def describe(self) -> dict[str, Any]:
-        """What `ladg.pipeline.solve` needs."""
-        runs = {name: {"case": run.case, "overrides": run.overrides} for name, run in self.runs.items()}
-        return {"runs": runs, "timed": self.timed}
-
-
-@dataclass(frozen=True)
-class Experiment:
-    kind: str  # chooses the tables and figures
-    series: dict[str, Series]
-    from_iteration: int = 1
 
 
 @dataclass
@@ -52,10 +27,13 @@ class Plan:
     def folders(self, name: str) -> list[str]:
         return [f"{self.results}/runs/{name}/{series}" for series in self.experiments[name].series]
 
+    def speedup(self, name: str) -> str | None:
+        timed = any(series.timed for series in self.experiments[name].series.values())
+        return f"{self.results}/speedup/{name}.csv" if timed else None
+
     def describe(self, name: str) -> dict[str, Any]:
         """The fields of `ladg.present.paper.experiment.Experiment`."""
         experiment = self.experiments[name]
-        timed = [key for key, series in experiment.series.items() if series.timed]
         return {
             "name": name,
             "kind": experiment.kind,
@@ -63,26 +41,23 @@ class Plan:
             "from_iteration": experiment.from_iteration,
             "titles": {key: series.title for key, series in experiment.series.items()},
             "runs": {key: list(series.runs) for key, series in experiment.series.items()},
-            "timed": timed,
-            "speedup": f"{self.results}/speedup/{name}.csv" if timed else None,
+            "timed": [key for key, series in experiment.series.items() if series.timed],
+            "speedup": self.speedup(name),
+            "points": {key: series.point for key, series in experiment.series.items() if series.point},
+            "pictures": experiment.pictures,
         }
 
 
 def make_plan(config: Settings) -> Plan:
     """Plan from a config that fits the schema, and check the case of every run."""
-    runs = Runs(Path(config["results"]).as_posix())
+    runs = Runs(Path(config["results"]).as_posix(), config.get("keep", "solution"))
     plan = Plan(runs.results, runs.meshes, pages={"report": [*config["paper"]], "beyond": config["beyond"]})
     for name in dict.fromkeys([*config["paper"], *config["beyond"]]):
         with at(name):
-            plan.experiments[name] = _PLANNERS.get(name, _comparison)(config[name], runs)
-    for index, entry in enumerate(config["cases"]):
-        with at(f"cases[{index}]"):
-            settings = {"case": entry} if isinstance(entry, str) else entry
-            name = "case-" + settings.get("name", slug(Path(settings["case"]).stem))
-            if name in plan.experiments:
-                raise InputError("an earlier case has the same name; give this one a `name`")
-            plan.experiments[name] = _comparison(settings, runs)
-            plan.pages["report"].append(name)
+            plan.experiments[name] = _PLANNERS.get(name, comparison)(config[name], runs)
+    cases = Chain(config["cases"], Runs(runs.results)).experiments()
+    plan.experiments |= cases
+    plan.pages["report"] += cases
     return plan
 
 
@@ -117,17 +92,17 @@ def _layer(settings: Settings, runs: Runs) -> Experiment:
     for eps in map(float, settings["other_diffusions"]):
         # Only effectivities are read from these runs, so they may use the faster solver.
         overrides = {"parameters": {"eps": eps}, "method": {"scheme": "local", "solver": "auto"}}
-        series[f"eps-{eps:g}"] = Series({"local": runs.boxed(settings, overrides)}, f"ε = {eps:g}")
+        run = replace(runs.boxed(settings, overrides), keep="all" if runs.keep == "all" else "history")
+        series[f"eps-{eps:g}"] = Series({"local": run}, f"ε = {eps:g}")
     return Experiment("layer", series, settings["from_iteration"])
 
 
 def _nonlinear(settings: Settings, runs: Runs) -> Experiment:
     reference = Series({"reference": runs.boxed(settings, settings["reference"])})
-    schemes = _both(settings, runs)
-    for run in schemes.runs.values():
-        run.files.append(f"{runs.results}/runs/nonlinear/reference")
-        run.overrides["reference_folder"] = f"{run.files[-1]}/reference"
-    return Experiment("nonlinear", {"schemes": schemes, "reference": reference})
+    folder = f"{runs.results}/runs/nonlinear/reference"
+    both = _both(settings, runs).runs
+    schemes = {name: run.reading(("reference",), folder, "reference") for name, run in both.items()}
+    return Experiment("nonlinear", {"schemes": Series(schemes, timed=True), "reference": reference})
 
 
 def _orders(settings: Settings, runs: Runs) -> Experiment:
@@ -149,22 +124,22 @@ def _bounds(settings: Settings, runs: Runs) -> Experiment:
     return Experiment("bounds", {"meshes": Series(_sizes(settings, runs, {}))})
 
 
-def _comparison(settings: Settings, runs: Runs) -> Experiment:
-    sweep = settings.get("sweep", {})
-    if prod(map(len, sweep.values())) > MOST_SWEEP_POINTS:
-        raise InputError(f"sweep: more than {MOST_SWEEP_POINTS:,} combinations")
-    runs.own(settings, {})  # a mistake in the case itself is reported first
+def _goal(settings: Settings, runs: Runs) -> Experiment:
+    """Refinement for the case's outputs, and for the energy norm, which then only watches them."""
+    goal = runs.own(settings, {})
+    energy = runs.own(settings, {"stop": {"outputs": None, **settings["energy"]}})
+    return Experiment("goal", {"goal": Series({"goal": goal}), "energy": Series({"energy": energy})})
+
+
+def _sharpness(settings: Settings, runs: Runs) -> Experiment:
     series = {}
-    for values in product(*sweep.values()):
-        pairs = list(zip(sweep, values, strict=True))
-        overrides = runs.swept(settings, dict(pairs))
-        schemes = settings.get("schemes", ("local", "classical"))
-        series[slug("_".join(f"{key}-{value}" for key, value in pairs)) if pairs else "schemes"] = Series(
-            {scheme: runs.own(settings, merged(overrides, SCHEMES[scheme])) for scheme in schemes},
-            ", ".join(f"{key} = {value}" for key, value in pairs),
-            timed=True,
-        )
-    return Experiment("comparison", series, settings.get("from_iteration", 1))
+    for name, entry in settings.items():
+        with at(name):
+            points = sweeps.points(entry)
+            series[name] = Series(
+                {sweeps.folder_name(p) or name: runs.own(entry, keys) for p, keys in points}
+            )
+    return Experiment("sharpness", series)
 
 
 _PLANNERS: dict[str, Callable[[Settings, Runs], Experiment]] = {
@@ -176,4 +151,7 @@ _PLANNERS: dict[str, Callable[[Settings, Runs], Experiment]] = {
     "nonlinear": _nonlinear,
     "orders": _orders,
     "bounds": _bounds,
+    "sharpness": _sharpness,
+    "hemker_flux": _goal,
+    "l_shape_integral": _goal,
 }

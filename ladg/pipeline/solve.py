@@ -14,11 +14,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ladg.api import iterate, run_case
+from ladg.api import iterate, load_case
 from ladg.compiled import thread_count
 from ladg.errors import SolveError
-from ladg.problem.case import Case, load_case
-from ladg.results.files import CHECKPOINT, write_text
+from ladg.problem.case import Case
+from ladg.results.files import CHECKPOINT, SUMMARY, write_text
+from ladg.results.result import read_summary
+from ladg.running import run_case
 
 _WARM_UP_CELLS = 20_000  # above this, the cost of first calls is lost in that of the first iteration
 
@@ -26,55 +28,51 @@ _WARM_UP_CELLS = 20_000  # above this, the cost of first calls is lost in that o
 def write(series: Mapping[str, Any], output: Path, unfinished: Path, *inputs: Path) -> None:
     """Solve each run into a folder under `unfinished`, which then becomes `output`.
 
-    What an interrupted job left there is continued if the runs and every file of `inputs`, the
-    solver's sources among them, are as they were. Otherwise it is dropped.
+    What an interrupted job left there is continued if `series`, which has the digest of the solver's
+    sources, and every file of `inputs` are as they were. Otherwise it is dropped.
     """
     started, runs = time.perf_counter(), series["runs"]
-    stamp, digest = unfinished / "inputs.sha256", _digest(runs, inputs)
+    stamp, digest = unfinished / "inputs.sha256", _digest(series, inputs)
     if not (stamp.is_file() and stamp.read_text() == digest):
         if unfinished.exists():
             shutil.rmtree(unfinished)
         unfinished.mkdir(parents=True)
         write_text(stamp, digest)
-    for index, (name, run) in enumerate(runs.items()):
-        case = _load(Path(run["case"]), run["overrides"])
-        if index == 0 and series["timed"] and len(case.problem.mesh.cells) <= _WARM_UP_CELLS:
+    warm = not series["timed"]
+    for name, run in runs.items():
+        if run["keep"] != "all" and _has_ended(unfinished / name):
+            continue
+        case = load_case(run["case"], **run["overrides"])
+        if not warm and len(case.problem.mesh.cells) <= _WARM_UP_CELLS:
             list(islice(iterate(case), 2))  # or the first scheme would pay for imports and first calls
-        _solve(name, case, unfinished / name)
+        warm = True
+        _solve(name, case, unfinished / name, run["keep"])
     write_text(unfinished / "job.json", json.dumps(_job(time.perf_counter() - started), indent=2))
     output.parent.mkdir(parents=True, exist_ok=True)
     shutil.move(unfinished, output)
 
 
-def _load(path: Path, overrides: Mapping[str, Any]) -> Case:
-    # The plan's paths start at the working folder; a case's own start at the case file.
-    overrides = dict(overrides)
-    if "mesh_file" in overrides:
-        overrides["mesh"] = {"file": _seen_from(path, overrides.pop("mesh_file"))}
-    if "reference_folder" in overrides:
-        overrides["reference"] = _seen_from(path, overrides.pop("reference_folder"))
-    return load_case(path, overrides)
+def _has_ended(folder: Path) -> bool:
+    return read_summary(folder / SUMMARY).get("status") not in (None, "running", "memory_limit")
 
 
-def _solve(name: str, case: Case, folder: Path) -> None:
+def _solve(name: str, case: Case, folder: Path, keep: Any) -> None:
     def say(text: str) -> None:
         print(f"{name}: {text}", flush=True)
 
     def progress(row: Mapping[str, Any]) -> None:
         say("iteration {iteration}, {cells} cells, eta {eta:.3g}, {seconds_total:.2f} s".format_map(row))
 
-    result = run_case(case, folder, report=False, progress=progress, notify=say)
+    result = run_case(
+        case, folder, report=False, force=keep != "all", progress=progress, notify=say, keep=keep
+    )
     say(result.status)
     if result.status == "memory_limit":  # such a result would depend on the machine
         raise SolveError(f"{case.path}: out of memory after {len(result.rows)} iterations; lower stop.cells")
 
 
-def _seen_from(case: Path, path: str) -> str:
-    return os.path.relpath(Path(path).resolve(), case.parent.resolve())
-
-
-def _digest(runs: Mapping[str, Any], inputs: Iterable[Path]) -> str:
-    digest = hashlib.sha256(json.dumps(runs).encode())
+def _digest(series: Mapping[str, Any], inputs: Iterable[Path]) -> str:
+    digest = hashlib.sha256(json.dumps(series).encode())
     for path in inputs:
         for file in sorted(path.rglob(CHECKPOINT)) if path.is_dir() else [path]:
             with file.open("rb") as stream:

@@ -1,28 +1,35 @@
-"""The source files behind each rule. Snakemake sees an edit only to files that a rule lists."""
+"""The source files behind each rule. A rule has their digest as a parameter, so an edit reruns it."""
 
+import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def _files(*patterns: str, but: tuple[str, ...] = ()) -> list[str]:
-    # Relative where possible, so that moving a clone does not look like a change.
-    package = _PACKAGE.relative_to(Path.cwd()) if _PACKAGE.is_relative_to(Path.cwd()) else _PACKAGE
-    found = {path for pattern in patterns for path in package.glob(pattern)}
-    return sorted(str(path) for path in found if path.relative_to(package).parts[0] not in but)
+def files(*patterns: str, but: tuple[str, ...] = ()) -> list[Path]:
+    """The package's files that match, outside the top folders `but`."""
+    found = {path for pattern in patterns for path in _PACKAGE.glob(pattern)}
+    return sorted(path for path in found if path.relative_to(_PACKAGE).parts[0] not in but)
 
 
-def _paper(*modules: str) -> list[str]:
-    return _files(*(f"present/paper/{module}.py" for module in ("experiment", *modules)))
+def digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).hexdigest()[:16]
 
 
-MESH = _files("mesh/**/*.py", "pipeline/mesh.py")
+def _paper(*modules: str) -> list[Path]:
+    return files(*(f"present/paper/{module}.py" for module in ("experiment", *modules)))
+
+
+MESH = files("mesh/**/*.py", "pipeline/mesh.py")
+EXAMPLE = files("mesh/**/*.py", "problem/examples/*.*", "pipeline/example.py")
 SOLVER = [
-    *_files("**/*.py", but=("present", "pipeline", "benchmark", "cli", "cli.py", "__main__.py")),
-    *_files("pipeline/solve.py"),
+    *files("**/*.py", but=("present", "pipeline", "benchmark", "cli", "__main__.py")),
+    *files("pipeline/solve.py"),
 ]
 SPEEDUP = _paper("speedup")
-TABLES = _paper("tables", "notation", "convergence")
-FIGURES = _paper("figures/*", "notation", "convergence", "domains") + _files("present/*.py")
-CLAIMS = _paper("claims", "measures", "speedup", "convergence", "domains") + _files("present/raster.py")
-PAGE = _paper("page", "notation")
+TABLES = _paper("tables", "notation", "convergence", "answers")
+FIGURES = _paper("figures/*", "notation", "convergence", "domains", "answers") + files("present/*.py")
+CLAIMS = _paper("claims", "measures", "speedup", "convergence", "domains", "answers")
+CLAIMS += files("present/raster.py")
+PAGE = _paper("page", "notation", "answers")

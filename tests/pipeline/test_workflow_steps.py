@@ -1,5 +1,6 @@
 """The modules behind the rules, called as the rules call them."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ from ladg.present.paper.experiment import Experiment
 from ladg.present.paper.export import write_workflow
 
 CASE = "{mesh: {box: [[0, 0], [1, 1]], divisions: 4}, exact: exp(-20*(x*x + y*y)), stop: {iterations: 4}}"
-SERIES = {"runs": {"run": {"case": "case.yaml", "overrides": {}}}, "timed": True}
+SERIES = {"runs": {"run": {"case": "case.yaml", "overrides": {}, "keep": "all"}}, "timed": True}
 MARKUP = r"<b>$\input{x}_50%&</b>"
 
 
@@ -31,14 +32,24 @@ def solved(**entry):
     """Solve one case of the list `cases`, and describe it for the later steps."""
     config = {"results": "out", "paper": [], "beyond": [], "cases": [{"case": "case.yaml", **entry}]}
     plan = make_plan(config | {"results": entry.get("name", "out")})
-    ((name, experiment),) = plan.experiments.items()
-    for series, folder in zip(experiment.series.values(), plan.folders(name), strict=True):
-        solve.write(series.describe(), Path(folder), Path("unfinished"))
+    for name, experiment in plan.experiments.items():
+        for series, folder in zip(experiment.series.values(), plan.folders(name), strict=True):
+            solve.write(series.describe(), Path(folder), Path("unfinished"))
     settings = plan.describe(name)
-    Path(settings["speedup"]).parent.mkdir()
-    speedup.write(settings, Path(settings["speedup"]))
+    if settings["speedup"]:
+        Path(settings["speedup"]).parent.mkdir()
+        speedup.write(settings, Path(settings["speedup"]))
     tables.write(settings, Path(plan.results, "tables", name))
     return settings
+
+
+def page_of(settings):
+    figures.write(settings, Path("out/figures/case-case"))
+    Path("out/claims").mkdir()
+    claims.write(settings, Path("out/claims/case-case.csv"), Path("config/claims.yaml"))
+    content = {"page": "report", "experiments": [settings], "config": {"reduced": False}}
+    page.write(content, Path("page.html"), Path("report/page.html.j2"))
+    return Path("page.html").read_text()
 
 
 @pytest.mark.parametrize("solver_changed", [False, True])
@@ -72,15 +83,19 @@ def test_two_runs_give_the_same_tables_timings_aside():
 
 def test_a_case_without_an_exact_solution_gets_a_page_on_which_its_text_stays_text():
     settings = solved(set={"exact": None, "source": 1}, sweep={"title": [MARKUP]})
-    figures.write(settings, Path("out/figures/case-case"))
-    Path("out/claims").mkdir()
-    claims.write(settings, Path("out/claims/case-case.csv"), Path("config/claims.yaml"))
-    content = {"page": "report", "experiments": [settings], "config": {"reduced": False}}
-    page.write(content, Path("page.html"), Path("report/page.html.j2"))
-    html, latex = Path("page.html").read_text(), Path("out/tables/case-case/outcome.tex").read_text()
+    html, latex = page_of(settings), Path("out/tables/case-case/outcome.tex").read_text()
     assert "&lt;b&gt;$" in html and MARKUP not in html
     assert html.count("<img") == len(list(Path("out/figures/case-case").glob("*.pdf"))) > 0
     assert r"\$\textbackslash{}input\{x\}\_50\%\&" in latex
+
+
+def test_a_case_is_solved_with_the_result_of_the_case_that_it_names():
+    box = {"mesh": {"box": [[0, 0], [1, 1]], "divisions": 2}, "stop": {"iterations": 1}}
+    Path("head.yaml").write_text(yaml.safe_dump(box | {"exact": "1 + x"}))
+    fields = {"head": {"result": "head-results"}}
+    keys = {"fields": fields, "reaction": 1, "source": "head", "boundary": [{"dirichlet": "1 + x"}]}
+    Path("case.yaml").write_text(yaml.safe_dump(box | keys))
+    assert Experiment(**solved()).solution("schemes", "own")([0.3, 0.6]) == pytest.approx(1.3)
 
 
 def test_a_verdict_follows_from_the_measured_number():
@@ -103,6 +118,25 @@ def test_every_claim_has_a_limit_and_belongs_to_an_experiment():
     for name, listed in yaml.safe_load(Path("config/claims.yaml").read_bytes()).items():
         assert name in config["paper"] + config["beyond"]
         assert all({"at_least", "at_most"} & set(claim) for claim in listed)
+
+
+def test_settings_may_outgrow_a_command_line_and_each_job_prints_one_line():
+    Path("mine.yaml").write_text(
+        f"cases: [{{case: case.yaml, schemes: [own], sweep: {{title: [{'a' * 140_000}]}}}}]"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "results/tables/case-case",
+        "-c1",
+        "--configfile",
+        "mine.yaml",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    assert re.findall(r"(?m)^\[(\d)/2\] (\w+) case-case", done.stderr) == [("1", "solve"), ("2", "tables")]
+    assert "api.py" not in done.stderr and "Finished jobid" not in done.stderr
 
 
 def test_snakemake_stops_at_a_mistake_before_any_job():

@@ -1,7 +1,6 @@
 rule speedup:
     input:
         runs=experiment_runs,
-        code=sources.SPEEDUP,
     output:
         f"{RESULTS}/speedup/{{experiment}}.csv",
     log:
@@ -10,12 +9,13 @@ rule speedup:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=1000,
+        runtime=experiment_minutes,
     params:
-        experiment=experiment_json,
-    shell:
-        "python3 -m ladg.pipeline speedup {params.experiment:q} {output:q} > {log:q} 2>&1"
+        settings=experiment_json,
+        code=sources.digest(sources.SPEEDUP),
+    script:
+        "../scripts/step.py"
 
 
 rule tables:
@@ -23,7 +23,6 @@ rule tables:
         runs=experiment_runs,
         speedup=experiment_speedup,
         published=PUBLISHED,
-        code=sources.TABLES,
     output:
         report(
             directory(f"{RESULTS}/tables/{{experiment}}"),
@@ -37,19 +36,19 @@ rule tables:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=500,
-        runtime=5,
+        mem_mb=1000,
+        runtime=experiment_minutes,
     params:
-        experiment=experiment_json,
-    shell:
-        "python3 -m ladg.pipeline tables {params.experiment:q} {output:q} > {log:q} 2>&1"
+        settings=experiment_json,
+        code=sources.digest(sources.TABLES),
+    script:
+        "../scripts/step.py"
 
 
 rule figures:
     input:
         runs=experiment_runs,
         speedup=experiment_speedup,
-        code=sources.FIGURES,
     output:
         report(
             directory(f"{RESULTS}/figures/{{experiment}}"),
@@ -64,11 +63,12 @@ rule figures:
     threads: 1
     resources:
         mem_mb=2000,
-        runtime=10,
+        runtime=experiment_minutes,
     params:
-        experiment=experiment_json,
-    shell:
-        "python3 -m ladg.pipeline figures {params.experiment:q} {output:q} > {log:q} 2>&1"
+        settings=experiment_json,
+        code=sources.digest(sources.FIGURES),
+    script:
+        "../scripts/step.py"
 
 
 rule claims:
@@ -77,7 +77,6 @@ rule claims:
         speedup=experiment_speedup,
         claims="config/claims.yaml",
         published=PUBLISHED,
-        code=sources.CLAIMS,
     output:
         report(f"{RESULTS}/claims/{{experiment}}.csv", category="Claims"),
     log:
@@ -87,11 +86,13 @@ rule claims:
     threads: 1
     resources:
         mem_mb=2000,
-        runtime=10,
+        runtime=experiment_minutes,
     params:
-        experiment=experiment_json,
-    shell:
-        "python3 -m ladg.pipeline claims {params.experiment:q} {output:q} {input.claims:q} > {log:q} 2>&1"
+        settings=experiment_json,
+        code=sources.digest(sources.CLAIMS),
+        paths=lambda wildcards, input: [input.claims],
+    script:
+        "../scripts/step.py"
 
 
 rule page:
@@ -99,7 +100,6 @@ rule page:
         parts=page_parts,
         template="report/page.html.j2",
         included=["report/page.css", "report/text.yaml"],
-        code=sources.PAGE,
     output:
         report(f"{RESULTS}/{{page}}.html", category="Pages"),
     log:
@@ -111,6 +111,8 @@ rule page:
         mem_mb=1000,
         runtime=5,
     params:
-        page=page_json,
-    shell:
-        "python3 -m ladg.pipeline page {params.page:q} {output:q} {input.template:q} > {log:q} 2>&1"
+        settings=page_json,
+        code=sources.digest(sources.PAGE),
+        paths=lambda wildcards, input: [input.template],
+    script:
+        "../scripts/step.py"

@@ -1,10 +1,9 @@
 rule mesh:
-    input:
-        code=sources.MESH,
     output:
         f"{RESULTS}/meshes/{{mesh}}.vtu",
     log:
         f"{RESULTS}/logs/mesh/{{mesh}}.log",
+    priority: 3
     conda:
         ENVIRONMENT
     threads: 1
@@ -12,9 +11,29 @@ rule mesh:
         mem_mb=2000,
         runtime=10,
     params:
-        box=lambda wildcards: json.dumps(PLAN.meshes[wildcards.mesh]),
-    shell:
-        "python3 -m ladg.pipeline mesh {params.box:q} {output:q} > {log:q} 2>&1"
+        settings=lambda wildcards: json.dumps(PLAN.meshes[wildcards.mesh]),
+        code=sources.digest(sources.MESH),
+    script:
+        "../scripts/step.py"
+
+
+rule example:
+    output:
+        directory(f"{RESULTS}/examples/{{example}}"),
+    log:
+        f"{RESULTS}/logs/example/{{example}}.log",
+    priority: 3
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        settings=lambda wildcards: json.dumps(wildcards.example),
+        code=sources.digest(sources.EXAMPLE),
+    script:
+        "../scripts/step.py"
 
 
 # Snakemake deletes the output of an interrupted job, so the runs grow in another folder,
@@ -22,11 +41,11 @@ rule mesh:
 rule solve:
     input:
         files=series_files,
-        code=sources.SOLVER,
     output:
         directory(f"{RESULTS}/runs/{{experiment}}/{{series}}"),
     log:
         f"{RESULTS}/logs/solve/{{experiment}}/{{series}}.log",
+    priority: series_priority
     conda:
         ENVIRONMENT
     threads: series_threads
@@ -35,7 +54,7 @@ rule solve:
         runtime=60,
         slurm_extra=series_exclusive,
     params:
-        series=series_json,
-        unfinished=unfinished_folder,
-    shell:
-        "python3 -m ladg.pipeline solve {params.series:q} {output:q} {params.unfinished:q} {input:q} > {log:q} 2>&1"
+        settings=series_json,
+        paths=series_paths,
+    script:
+        "../scripts/step.py"

@@ -6,6 +6,9 @@ required: [results, reduced, paper, beyond, cases]
 properties:
   results: {$ref: "#/$defs/path", description: The folder for everything that is generated.}
   reduced: {type: boolean, description: Marks the pages as made on reduced sizes.}
+  keep:
+    description: What the runs of the experiments leave. Your own cases keep all.
+    enum: [solution, all]
   paper: {$ref: "#/$defs/experiments", description: The experiments of report.html.}
   beyond: {$ref: "#/$defs/experiments", description: The experiments of beyond.html.}
   cases:
@@ -79,6 +82,22 @@ properties:
       case: {$ref: "#/$defs/path"}
       set: {$ref: "#/$defs/set"}
       divisions: {$ref: "#/$defs/divisions"}
+  l_shape_integral: {$ref: "#/$defs/goal"}
+  hemker_flux: {$ref: "#/$defs/goal"}
+  sharpness:
+    description: Cases with an exact solution, by name. One job solves all points of a sweep.
+    type: object
+    minProperties: 1
+    propertyNames: {pattern: "^\\w+$", expected: a name without spaces or signs}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      oneOf: &case_or_example [{required: [case]}, {required: [example]}]
+      properties:
+        case: {$ref: "#/$defs/path"}
+        example: {$ref: "#/$defs/example"}
+        set: {$ref: "#/$defs/set"}
+        sweep: {$ref: "#/$defs/sweep"}
   smooth_schemes: {$ref: "#/$defs/comparison"}
   reaction_schemes: {$ref: "#/$defs/comparison"}
   convection_schemes: {$ref: "#/$defs/comparison"}
@@ -93,7 +112,8 @@ $defs:
     uniqueItems: true
     items:
       enum: [sketches, convergence, smooth, reaction, convection, nonlinear, orders, bounds,
-             smooth_schemes, reaction_schemes, convection_schemes, layer_3d, fichera]
+             smooth_schemes, reaction_schemes, convection_schemes, layer_3d, fichera,
+             l_shape_integral, hemker_flux, sharpness]
   numbers:
     type: array
     uniqueItems: true
@@ -121,6 +141,23 @@ $defs:
       set: {$ref: "#/$defs/set"}
       from_iteration: {$ref: "#/$defs/from_iteration"}
       other_diffusions: {$ref: "#/$defs/numbers", description: More values of eps for the local scheme.}
+  example: {type: string, description: One of ladg's examples in place of a case file.}
+  sweep:
+    description: Values for parameters, or for case keys such as method.degree. Every combination runs.
+    type: object
+    propertyNames: {type: string}
+    additionalProperties: {type: array, minItems: 1}
+  goal:
+    description: A case with a tolerance for one output, and the same case refined for the energy norm.
+    type: object
+    additionalProperties: false
+    required: [energy]
+    oneOf: *case_or_example
+    properties:
+      case: {$ref: "#/$defs/path"}
+      example: {$ref: "#/$defs/example"}
+      set: {$ref: "#/$defs/set"}
+      energy: {type: object, description: The keys of `stop` for the run that refines for the energy norm.}
   comparison:
     description: One case, solved with several schemes.
     type: object
@@ -135,14 +172,13 @@ $defs:
         pattern: "^\\w[\\w.-]*$"
         expected: a name made of letters, digits, dots, dashes and underscores
       schemes:
-        description: By default local and classical. Uniform is the classical scheme with every cell marked.
+        description: >-
+          By default local and classical; own, the case's own scheme, if it has outputs or fields.
+          Uniform is the classical scheme with every cell marked.
         type: array
         minItems: 1
         uniqueItems: true
-        items: {enum: [local, classical, auto, uniform]}
-      sweep:
-        description: Values for parameters, or for case keys such as method.degree. Every combination runs.
-        type: object
-        propertyNames: {type: string}
-        additionalProperties: {type: array, minItems: 1, uniqueItems: true}
+        items: {enum: [local, classical, auto, uniform, own]}
+      sweep: {$ref: "#/$defs/sweep"}
+      pictures: {type: integer, minimum: 0, description: The most points of a sweep that get figures of their own.}
       from_iteration: {$ref: "#/$defs/from_iteration"}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,8 +15,14 @@ if TYPE_CHECKING:
     from ladg.dg.solution import Solution
 
 PUBLISHED = Path("config", "published")
-ERROR_OF = {"eta": "error_energy", "eta_paper": "error_energy", "eta_aug": "error_augmented"}
+ERROR_OF = dict.fromkeys(("eta", "eta_paper", "eta_lower"), "error_energy") | {"eta_aug": "error_augmented"}
 PHASES = ["seconds_refine", "seconds_data", "seconds_assemble", "seconds_solve", "seconds_estimate"]
+_COSTS = {
+    "cost_solver": "seconds_solve",
+    "cost_total": "seconds_total",
+    "cost_cells": "local_cells",
+    "cost_unknowns": "unknowns",
+}
 
 
 @dataclass
@@ -28,6 +35,8 @@ class Experiment:
     timed: list[str]  # the series whose runs are schemes to compare
     from_iteration: int = 1
     speedup: str | None = None  # the file that speedup.py writes
+    points: dict[str, dict[str, Any]] = field(default_factory=dict)  # of a sweep, by series
+    pictures: int | None = None  # the most series that get figures of their own
     _solutions: dict[Path, Solution] = field(default_factory=dict, repr=False)
 
     def folder(self, series: str, run: str = "") -> Path:
@@ -35,19 +44,21 @@ class Experiment:
 
     def each(self, series: str | None = None, run: str | None = None) -> Iterator[tuple[str, str]]:
         """All pairs (series, run), or those with the given names."""
-        for key, names in self.runs.items():
-            yield from ((key, name) for name in names if series in (None, key) and run in (None, name))
+        for key in self.runs if series is None else self.runs.keys() & {series}:
+            yield from ((key, name) for name in self.runs[key] if run in (None, name))
+
+    def pictured(self) -> list[str]:
+        """All series, or of a long sweep as many as `pictures`, at even steps."""
+        names = list(self.runs)
+        count = len(names) if self.pictures is None else min(self.pictures, len(names))
+        return [names[round(k * (len(names) - 1) / max(count - 1, 1))] for k in range(count)]
 
     def history(self, series: str, run: str) -> pd.DataFrame:
         """history.csv, with effectivities and with costs summed from the first iteration."""
         rows = read_table(self.folder(series, run) / "history.csv")
-        effectivities = {f"effectivity_{bound}": rows[bound] / rows[e] for bound, e in ERROR_OF.items()}
-        return rows.assign(
-            **effectivities,
-            cost_solver=rows.seconds_solve.cumsum(),
-            cost_total=rows.seconds_total.cumsum(),
-            cost_cells=rows.local_cells.cumsum(),
-        )
+        added = {f"effectivity_{bound}": rows.get(bound, math.nan) / rows[e] for bound, e in ERROR_OF.items()}
+        added |= {cost: rows[column].cumsum() for cost, column in _COSTS.items()}
+        return pd.concat([rows, pd.DataFrame(added)], axis="columns")
 
     def window(self, series: str, run: str) -> pd.DataFrame:
         """The history from `from_iteration` on."""
@@ -75,7 +86,8 @@ class Experiment:
     def accuracies(self, series: str) -> list[str]:
         """The columns of the error, if it is known, and of its bound."""
         bound = self.bound(series)
-        known = self.history(series, self.runs[series][0])[ERROR_OF[bound]].notna().all()
+        rows = read_table(self.folder(series, self.runs[series][0]) / "history.csv")
+        known = rows[ERROR_OF[bound]].notna().all()
         return [ERROR_OF[bound], bound] if known else [bound]
 
     def speedups(self) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ladg.arrays import Bools
-from ladg.present.paper import convergence, domains
+from ladg.present.paper import answers, convergence, domains
 from ladg.present.paper.experiment import PHASES, Experiment
 from ladg.present.paper.speedup import cost_ratios
 from ladg.present.raster import RECORDED_DOMAINS, domain_cells
@@ -109,6 +109,42 @@ def effectivity_ratio(experiment: Experiment, bound: str, last: bool = False) ->
 
 def reference_quality(experiment: Experiment) -> float:
     return _last(_rows(experiment, "reference").eta) / _rows(experiment, "schemes").eta.min()
+
+
+def unproven_iterations(experiment: Experiment) -> float:
+    return (~_rows(experiment).guaranteed).sum()
+
+
+# Intervals of outputs
+
+
+def last_half_width(experiment: Experiment, relative: bool = False) -> float:
+    """Of the run that refines for the output. Infinite if its interval is not guaranteed."""
+    answer = experiment.summary("goal", "goal")["outputs"][answers.goal(experiment)]
+    if not answer["guaranteed"]:
+        return np.inf
+    return (answer["upper"] - answer["lower"]) / 2 / (abs(answer["value"]) if relative else 1)
+
+
+def _intervals(experiment: Experiment) -> pd.DataFrame:
+    return pd.concat([answers.closing(experiment, run) for run in experiment.runs])
+
+
+def distance_to_known(experiment: Experiment, known: float) -> float:
+    """The farthest that `known` lies outside an interval; negative if it is inside all of them."""
+    rows = _intervals(experiment)
+    return np.maximum(rows.lower - known, known - rows.upper).max()
+
+
+def common_width(experiment: Experiment) -> float:
+    """Of the part that all intervals share; negative if there is none."""
+    rows = _intervals(experiment)
+    return rows.upper.min() - rows.lower.max()
+
+
+def goal_saving(experiment: Experiment) -> float:
+    goal, energy = (answers.closing(experiment, run) for run in ("goal", "energy"))
+    return _last(cost_ratios(goal, energy, "half_width", {"ratio": "cost_unknowns"}).ratio)
 
 
 # Progress of the error

@@ -11,6 +11,7 @@ SYMBOLS = {
     "error_l2": (r"\|u-u_k\|", "‖u &minus; u<sub>k</sub>‖"),
     "eta": (r"\eta", "η"),
     "eta_aug": (r"\tilde\eta", "η̃"),
+    "eta_lower": (r"\eta_\mathrm{lower}", "η<sub>lower</sub>"),
     "eta_paper": (r"\eta_\mathrm{paper}", "η<sub>paper</sub>"),
     "eta_interface": (r"\eta_\mathrm{interface}", "η<sub>interface</sub>"),
     "eta_nc": (r"\eta_{NC}", "η<sub>NC</sub>"),
@@ -24,6 +25,7 @@ SYMBOLS = {
 WORDS = {
     "divisions": "1/h",
     "cost_cells": "cells solved",
+    "cost_unknowns": "unknowns solved for",
     "difference": "relative difference",
     "level": "smallest level",
     "seconds_refine": "mark, refine",
@@ -36,8 +38,14 @@ WORDS = {
     "speedup_total": "whole time",
     "speedup_cells": "cells solved",
 }
-_PREFIXES = {"effectivity_": "eff. ", "order_": "order ", "median_": "median, "}
-_TWO_DECIMALS = ("effectivity_", "order_", "median_", "speedup_", "seconds_")
+_PREFIXES = {
+    "effectivity_": "eff. ",
+    "order_": "order ",
+    "median_": "median, ",
+    "least_": "least ",
+    "most_": "most ",
+}
+_TWO_DECIMALS = (*_PREFIXES, "speedup_", "seconds_")
 _TEX_ESCAPES = str.maketrans(
     {char: "\\" + char for char in "#$%&_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
@@ -47,7 +55,7 @@ _TEX_ESCAPES = str.maketrans(
 
 
 def text(words: str, latex: bool) -> str:
-    return words.translate(_TEX_ESCAPES) if latex else escape(words)
+    return words.translate(_TEX_ESCAPES).replace(" +- ", r" $\pm$ ") if latex else escape(words)
 
 
 def heading(column: str, latex: bool) -> str:

@@ -10,14 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 import yaml
 from markupsafe import Markup
 
-from ladg.present.paper import notation
+from ladg.present.paper import answers, notation
 from ladg.present.paper.experiment import Experiment, read_table
 
 _METHOD_KEYS = ("degree", "refinement", "marking_fraction", "refined_layers", "bound", "quadrature", "solver")
+_MOST_ROWS = 200  # of a table on the page; its file has them all
 
 
 def write(settings: Mapping[str, Any], output: Path, template: Path) -> None:
@@ -55,18 +57,26 @@ def _section(experiment: Experiment, text: Mapping[str, Any]) -> dict[str, Any]:
 
     def captioned(kind: str, suffix: str) -> list[dict[str, Any]]:
         """Files by series, then in the order of their captions."""
-        captions, series = text[kind] | words.get(kind, {}), [*experiment.runs]
+        captions = text[kind] | words.get(kind, {})
+        series = {name: index for index, name in enumerate(experiment.runs)}
         found = []
         for path in sorted((results / kind / experiment.name).glob(f"*.{suffix}")):
             name, _, part = path.stem.partition("-")
-            place = series.index(part) if part in series else len(series), [*captions].index(name)
+            if name == "output":  # these come first, and `part` is their number
+                place, part = (-1, int(part)), ""
+            else:
+                place = series.get(part, len(series)), [*captions].index(name)
             title = ", ".join(filter(None, [text["series"].get(part), experiment.titles.get(part)]))
             item = {"name": name, "title": title, "caption": captions[name], "path": path}
             found.append((place, item | {"file": path.relative_to(results).as_posix()}))
         return [item for _, item in sorted(found, key=lambda pair: pair[0])]
 
-    summaries = [experiment.summary(*pair) for pair in experiment.each()]
-    case = summaries[0]["case"]
+    def rows(item: Mapping[str, Any]) -> dict[str, Any]:
+        table = answers.worded(experiment) if item["name"] == "outputs" else read_table(item["path"])
+        return {"rows": _records(_thinned(table)), "count": len(table)}
+
+    case = experiment.case(next(iter(experiment.runs)))
+    caveats = (caveat for pair in experiment.each() for caveat in _caveats(experiment.summary(*pair)))
     return {
         "name": experiment.name,
         "title": words["title"],
@@ -74,13 +84,24 @@ def _section(experiment: Experiment, text: Mapping[str, Any]) -> dict[str, Any]:
         "case": yaml.safe_dump(case, sort_keys=False, allow_unicode=True, default_flow_style=None),
         "method": {key: case["method"][key] for key in _METHOD_KEYS} if experiment.timed else {},
         "from_iteration": experiment.from_iteration,
-        "caveats": list(dict.fromkeys(caveat for summary in summaries for caveat in summary["caveats"])),
+        "caveats": list(dict.fromkeys(caveats))[:_MOST_ROWS],
         "claims": _records(read_table(results / "claims" / f"{experiment.name}.csv")),
-        "tables": [
-            item | {"rows": _records(read_table(item["path"]))} for item in captioned("tables", "csv")
-        ],
+        "tables": [item | rows(item) for item in captioned("tables", "csv")],
         "figures": [item | _image(item["path"]) for item in captioned("figures", "png")],
     }
+
+
+def _caveats(summary: Mapping[str, Any]) -> list[str]:
+    outputs = (summary.get("outputs") or {}).items()
+    own = [
+        f"{name}: {c}" for name, answer in outputs for c in answer["caveats"] if c not in summary["caveats"]
+    ]
+    return [*summary["caveats"], *own]
+
+
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """At most `_MOST_ROWS` rows, at even steps from the first to the last."""
+    return table.iloc[np.linspace(0, len(table) - 1, min(len(table), _MOST_ROWS)).round().astype(int)]
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -94,10 +115,11 @@ def _image(path: Path) -> dict[str, Any]:
 
 
 def _jobs(experiment: Experiment) -> list[dict[str, Any]]:
+    timed = set(experiment.timed)
     return [
-        {"name": f"{experiment.name}/{series}", "timed": series in experiment.timed}
+        {"name": f"{experiment.name}/{series}", "timed": series in timed}
         | json.loads((experiment.folder(series) / "job.json").read_bytes())
-        for series in experiment.runs
+        for series in experiment.pictured()
     ]
 
 

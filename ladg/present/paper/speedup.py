@@ -54,10 +54,10 @@ def write(settings: Mapping[str, Any], output: Path) -> None:
     for series in experiment.timed:
         if "classical" not in (runs := experiment.runs[series]):
             continue
+        accuracies, classical = experiment.accuracies(series), experiment.window(series, "classical")
         for run in (name for name in runs if name != "classical"):
-            for at in experiment.accuracies(series):
-                ratios = cost_ratios(
-                    experiment.window(series, run), experiment.window(series, "classical"), at
-                )
+            window = experiment.window(series, run)
+            for at in accuracies:
+                ratios = cost_ratios(window, classical, at)
                 rows += ratios.assign(series=series, run=run, quantity=at).to_dict("records")
     pd.DataFrame(rows, columns=["series", "run", "quantity", "level", *COSTS]).to_csv(output, index=False)

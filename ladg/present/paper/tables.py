@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ladg.present.paper import notation
+from ladg.present.paper import answers, notation
 from ladg.present.paper.convergence import (
     ESTIMATORS,
     beside_published,
@@ -30,9 +30,10 @@ def write(settings: Mapping[str, Any], output: Path) -> None:
     for maker in _MAKERS[experiment.kind]:
         for name, table in maker(experiment):
             if not table.empty:
-                table = table.dropna(axis="columns", how="all")
+                table = table if name == "outputs" else table.dropna(axis="columns", how="all")
                 table.to_csv(output / f"{name}.csv", index=False)
-                (output / f"{name}.tex").write_text(latex(table), encoding="utf-8")
+                printed = answers.worded(experiment) if name == "outputs" else table
+                (output / f"{name}.tex").write_text(latex(printed), encoding="utf-8")
 
 
 def latex(table: pd.DataFrame) -> str:
@@ -80,14 +81,20 @@ def _outcome(experiment: Experiment) -> Tables:
     yield "outcome", pd.DataFrame(rows)
 
 
+def _outputs(experiment: Experiment) -> Tables:
+    yield "outputs", answers.table(experiment)
+
+
 def _costs(experiment: Experiment) -> Tables:
     times = [
         {"setting": experiment.titles[series] or None, "run": run}
         | experiment.history(series, run)[[*PHASES, "seconds_total"]].sum().to_dict()
-        for series in experiment.timed
+        for series in experiment.timed or experiment.runs
         for run in experiment.runs[series]
     ]
     yield "times", pd.DataFrame(times)
+    if not experiment.timed:
+        return
     rows = [
         {"setting": experiment.titles[series] or None}
         | group.drop(columns="series").iloc[-1].to_dict()
@@ -108,13 +115,36 @@ def _bounds(experiment: Experiment) -> Tables:
     yield "bounds", by_size(experiment, "meshes")[[*columns, "effectivity_eta_paper", "effectivity_eta"]]
 
 
+def _goal(experiment: Experiment) -> Tables:
+    columns = ["iteration", "cells", "degree", "cost_unknowns", "eta", "half_width"]
+    ends = [answers.closing(experiment, run).tail(1).assign(run=run) for run in experiment.runs]
+    yield "outcome", pd.concat(ends)[["run", *columns]]
+
+
+def _sharpness(experiment: Experiment) -> Tables:
+    rows = []
+    for series, run in experiment.each():
+        history = experiment.history(series, run)
+        last, upper = history.to_dict("records")[-1], history.effectivity_eta
+        rows.append(
+            {"problem": series.replace("_", " "), "run": run if run != series else None}
+            | {column: last[column] for column in ("iteration", "cells", "error_energy")}
+            | {"least_effectivity_eta": upper.min(), "most_effectivity_eta": upper.max()}
+            | {"least_effectivity_eta_lower": history.effectivity_eta_lower.min() or None}
+            | {"guaranteed": bool(history.guaranteed.all())}
+        )
+    yield "sharpness", pd.DataFrame(rows)
+
+
 _MAKERS: dict[str, list[Callable[[Experiment], Tables]]] = {
     "sketches": [],
     "convergence": [_convergence],
     "smooth": [_smooth, _outcome, _costs],
     "layer": [_outcome, _costs],
     "nonlinear": [_outcome, _costs],
-    "comparison": [_outcome, _costs],
+    "comparison": [_outputs, _outcome, _costs],
+    "goal": [_outputs, _goal],
+    "sharpness": [_sharpness],
     "orders": [_orders],
     "bounds": [_bounds],
 }

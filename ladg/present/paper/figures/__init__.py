@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ladg.present.paper.experiment import Experiment
-from ladg.present.paper.figures import curves, pictures
+from ladg.present.paper.figures import curves, intervals, pictures
 from ladg.present.style import style
 
 Figures = Iterator[tuple[str, Figure]]
@@ -67,12 +67,18 @@ def _nonlinear(experiment: Experiment) -> Figures:
 
 
 def _comparison(experiment: Experiment) -> Figures:
-    for series, runs in experiment.runs.items():
+    if experiment.points:  # outputs go by number, since their names are not fit for files
+        yield from ((f"output-{k}", figure) for k, figure in enumerate(intervals.along_sweep(experiment), 1))
+    for series in experiment.pictured():
+        runs = experiment.runs[series]
         end = f"-{series}" if experiment.titles[series] else ""
         shown = next((run for run in ("auto", "local") if run in runs), runs[0])
         solution, accuracies = experiment.solution(series, shown), experiment.accuracies(series)
         yield f"solution{end}", pictures.solution(solution)
-        yield f"mesh{end}", pictures.mesh(solution)
+        if solution.dim > 1:
+            yield f"mesh{end}", pictures.mesh(solution)
+        if len(runs) == 1 and experiment.summary(series, shown).get("outputs"):
+            continue  # costs are compared between schemes
         yield f"cost_bound{end}", curves.cost(experiment, series, accuracies[-1], "Solver time [s]")
         yield f"cells{end}", curves.cost(experiment, series, accuracies[0], "Cells solved", "cost_cells")
         if len(accuracies) > 1:
@@ -96,6 +102,16 @@ def _bounds(experiment: Experiment) -> Figures:
     yield "bounds", curves.convergence(experiment, "meshes", columns)
 
 
+def _goal(experiment: Experiment) -> Figures:
+    yield "widths", intervals.widths(experiment)
+    for run in experiment.runs:
+        yield f"mesh_{run}", pictures.mesh(experiment.solution(run, run))
+
+
+def _sharpness(experiment: Experiment) -> Figures:
+    yield "sharpness", intervals.effectivities(experiment)
+
+
 _MAKERS: dict[str, Callable[[Experiment], Figures]] = {
     "sketches": _sketches,
     "convergence": _convergence,
@@ -105,4 +121,6 @@ _MAKERS: dict[str, Callable[[Experiment], Figures]] = {
     "comparison": _comparison,
     "orders": _orders,
     "bounds": _bounds,
+    "goal": _goal,
+    "sharpness": _sharpness,
 }

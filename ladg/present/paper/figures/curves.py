@@ -24,7 +24,7 @@ def cost(experiment: Experiment, series: str, at: str, label: str, column: str =
     for run in experiment.runs[series]:
         rows = experiment.window(series, run)
         ax.plot(rows[at], rows[column], **_scheme(run))
-    _logarithmic(ax, "xy")
+    logarithmic(ax, "xy")
     ax.invert_xaxis()
     ax.legend()
     return figure
@@ -41,7 +41,7 @@ def speedup(experiment: Experiment, series: str, run: str) -> Figure:
     ax.axhline(1, color=INK, linewidth=0.6)
     for column, line in zip(rows.filter(like="speedup_"), ("-", "--", ":"), strict=True):
         ax.plot(rows.level, rows[column], line, label=WORDS[column].capitalize())
-    _logarithmic(ax, "x")
+    logarithmic(ax, "x")
     ax.invert_xaxis()
     ax.set_ylim(bottom=0)
     _legend_above(ax)
@@ -95,7 +95,7 @@ def degrees(experiment: Experiment, series: str) -> Figure:
     for index, (degree, rows) in enumerate(sizes[sizes.flux_degree < sizes.degree].groupby("degree")):
         ax.plot(rows.divisions, rows.error_energy, marker=_MARKERS[index], label=f"Degree {degree}")
         ax.plot(rows.divisions, rows.eta, ":", color=ax.lines[-1].get_color())
-    _logarithmic(ax, "y")
+    logarithmic(ax, "y")
     _by_divisions(ax, sizes)
     _legend_above(ax)
     return figure
@@ -128,7 +128,7 @@ def _columns(ax: Axes, rows: pd.DataFrame, across: str, columns: Sequence[str]) 
         values = rows[column].where(rows[column] > 1e-12 * rows.eta)  # zero up to rounding
         label = "Error" if column in _AXES else _symbol(column)
         ax.plot(rows[across], values, marker=marker, color=colour, label=label)
-    _logarithmic(ax, "y")
+    logarithmic(ax, "y")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4, borderaxespad=0.2)
 
 
@@ -136,7 +136,7 @@ def _by_iteration(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     low, high = ax.dataLim.intervaly
     if high > 20 * low > 0:
-        _logarithmic(ax, "y")
+        logarithmic(ax, "y")
     else:
         ax.set_ylim(bottom=0)
     _legend_above(ax)
@@ -156,7 +156,7 @@ def _by_divisions(ax: Axes, sizes: pd.DataFrame) -> None:
     ax.set_xticks([], minor=True)
 
 
-def _logarithmic(ax: Axes, which: str) -> None:
+def logarithmic(ax: Axes, which: str) -> None:
     for name in which:
         low, high = getattr(ax.dataLim, f"interval{name}")
         if not high > 0:  # nothing to show on such a scale

@@ -24,7 +24,10 @@ _LEGEND: dict[str, Any] = {"handlelength": 1.2, "columnspacing": 1.0, "handletex
 def solution(shown: Solution) -> Figure:
     figure = Figure(layout="compressed")
     ax = figure.add_subplot()
-    figure.colorbar(draw.draw_solution(ax, shown), ax=ax, label="$u$")
+    if shown.dim == 1:
+        draw.draw_line(ax, shown)
+    else:
+        figure.colorbar(draw.draw_solution(ax, shown), ax=ax, label="$u$")
     return figure
 
 
