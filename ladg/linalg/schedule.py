@@ -8,7 +8,7 @@ from ladg.arrays import Floats, Ints
 from ladg.compiled import stack_kernel
 
 _TASKS = 8  # subtrees that are worked on side by side
-_SMALLEST_TASK = 2e7  # operations
+_SMALLEST_TASK = 1e8  # operations
 
 
 class _Layout(NamedTuple):
