@@ -31,6 +31,10 @@ class System(NamedTuple):
     coarse: CoarseSpace
     symmetric: bool
 
+    def rough(self):
+        """With a load of every frequency, as the residual of a start from another mesh has."""
+        return self._replace(rhs=np.random.default_rng(0).normal(size=self.rhs.shape) * self.rhs)
+
     def solve(self, tolerance=1e-8, **options):
         given = {"symmetric": self.symmetric, "coarse": self.coarse, "tolerance": tolerance}
         return solve(self.matrix, self.rhs, **given | options)
@@ -102,6 +106,7 @@ if __name__ == "__main__":
     parser.add_argument("--dim", type=int, default=2)
     parser.add_argument("--degree", type=int, default=1)
     parser.add_argument("--first", type=int, help="only so many of the regimes")
+    parser.add_argument("--rough", action="store_true", help="a random load, as after a warm start")
     given = parser.parse_args()
     for name in list(regimes(1))[: given.first]:
         steps = []
@@ -109,6 +114,7 @@ if __name__ == "__main__":
             keys = regimes(n)[name]
             if given.dim == 3 and "velocity" in keys:
                 keys = {**keys, "velocity": [*keys["velocity"], -1]}
-            solved = system(n, given.dim, given.degree, **keys).solve()
+            case = system(n, given.dim, given.degree, **keys)
+            solved = (case.rough() if given.rough else case).solve()
             steps.append(f"{solved.steps} {solved.solver}")
         print(f"| {name} |", " | ".join(steps), "|", flush=True)

@@ -16,7 +16,7 @@ from ladg.linalg.multigrid import SWEPT, Level, algebraic, route, smoother
 from ladg.linalg.nodal import degree_of
 from ladg.linalg.ordering import couplings, skewness
 from ladg.linalg.stopping import Run
-from ladg.linalg.subspace import STEP, Continuous, Subspace, weak_faces, whole_space
+from ladg.linalg.subspace import STEP, Continuous, Subspace, TooLargeError, weak_faces, whole_space
 from ladg.linalg.sweep import Sweep
 
 _PAPER_STEPS = 10_000
@@ -48,6 +48,7 @@ class Choice:
         self._method, self._coarse, self._original = method, coarse, original
         self._dim = coarse.vertices.shape[1] - 1 if coarse else 2 + (len(matrix.indices) > 4.5 * matrix.rows)
         self._factors: dict[str, Factors | Subspace] = {}  # the last only
+        self._short_of_memory = False
 
     def transposed(self) -> "Choice":
         return Choice(self.matrix.transposed(), self._method, self.symmetric, self._coarse, self)
@@ -57,9 +58,12 @@ class Choice:
         if self._method == "paper":
             name, krylov = ("cg+ic0", ConjugateGradients) if self.symmetric else ("gmres+ilu0", Gmres)
             yield Attempt(name, lambda: krylov(matrix, IncompleteLU(matrix), self.weights), _PAPER_STEPS)
-        if self._method != "direct" and matrix.unknowns > SMALL:
+        iterative = self._method != "direct" and matrix.unknowns > SMALL
+        if iterative:
             yield from self._iterative()
         yield Attempt("direct", self._direct, 8)
+        if iterative and self._short_of_memory:  # the others gave way to a solver that cannot run
+            yield from self._iterative()
 
     def _iterative(self) -> Iterator[Attempt]:
         matrix, coarse = self.matrix, self._coarse
@@ -81,7 +85,7 @@ class Choice:
             fragile = (
                 self._dim == 3 and not flowing and weak_faces(matrix, sums, mirrored).mean() > _STRETCHED
             )
-            if fragile:
+            if fragile and not self._short_of_memory:
                 budget = int(min(subspace().steps, _PATIENCE[1]))
             if budget >= RESTART:
                 yield from self._multigrid(coarse, sums, mirrored, flowing, budget)
@@ -134,7 +138,11 @@ class Choice:
     def _exact(self, name: str, factorise: Callable[[], Factors | Subspace]) -> Callable[[Floats], Floats]:
         borrowed = self._original._factors.get(name) if self._original else None
         self._factors.clear()
-        factors = self._factors[name] = borrowed or factorise()
+        try:
+            factors = self._factors[name] = borrowed or factorise()
+        except (TooLargeError, MemoryError):
+            self._short_of_memory = True
+            raise
         return lambda residual: factors.solve(residual, transposed=borrowed is not None)
 
     def _patience(self, across: float) -> int:
@@ -142,6 +150,8 @@ class Choice:
 
         It counts the faces in a cut through a uniform mesh. A graded or thin one has fewer.
         """
+        if self._short_of_memory:
+            return _PATIENCE[1]
         rows, dim = self.matrix.rows, self._dim
         cut = 1 if dim == 1 else (rows / 2) ** 0.5 if dim == 2 else 2 * (rows / 6) ** (2 / 3)
         operations = (30 if dim == 2 else 10) * (across * cut) ** 3

@@ -5,7 +5,7 @@ import pytest
 from linear_systems import ROTATION, regimes, system
 
 from ladg.errors import SolveError
-from ladg.linalg import BlockMatrix, subspace
+from ladg.linalg import BlockMatrix, choice, subspace
 
 
 @cache
@@ -132,6 +132,8 @@ def test_a_stalled_solve_falls_back_or_fails_aloud(monkeypatch):
 
     monkeypatch.setattr(subspace.Plan, "memory", lambda plan, symmetric: 2e9)
     monkeypatch.setattr(subspace, "available", lambda: 1e9)
+    assert case.solve(1e-4).solver == "gmres+ilu"
+    monkeypatch.setattr(choice, "_PATIENCE", (30, 30))
     with pytest.raises(SolveError, match=r"stalled.*direct: factorising 9,600 unknowns would take"):
         case.solve(1e-6)
 

@@ -10,11 +10,6 @@ from ladg.linalg.ordering import couplings
 from ladg.linalg.sweep import Sweep
 
 
-def rough(case):
-    """A load with every frequency, as the residual of a start from another mesh has."""
-    return case._replace(rhs=np.random.default_rng(0).normal(size=case.rhs.shape) * case.rhs)
-
-
 def relative_residual(matrix, rhs, x):
     weights = abs(matrix.diagonal()) ** -0.5
     return np.linalg.norm(weights * (rhs.ravel() - matrix @ x.ravel())) / np.linalg.norm(
@@ -35,7 +30,7 @@ def ring(cells):
 @pytest.mark.parametrize("name", [name for name in regimes(1) if name != "Newton" and "cuts" not in name])
 def test_steps_at_degree_4_are_few_on_two_meshes(name):
     for n in (16, 24):
-        case = rough(system(n, degree=4, levels=12, **regimes(n)[name]))
+        case = system(n, degree=4, levels=12, **regimes(n)[name]).rough()
         solved = case.solve(1e-6)
         assert solved.solver in {"gmres+two-level", "gmres+sweep"} and solved.steps <= 26
         assert relative_residual(case.matrix.to_scipy(), case.rhs, solved.x) <= 1e-6
@@ -50,20 +45,20 @@ def test_steps_at_degree_4_are_few_on_two_meshes(name):
     ],
 )
 def test_graded_and_thin_tetrahedra_do_not_stall(keys):
-    case = rough(system(3, 3, **keys))
+    case = system(3, 3, **keys).rough()
     solved = case.solve(1e-6)
     assert solved.solver == "gmres+two-level" and solved.steps <= 30
     assert relative_residual(case.matrix.to_scipy(), case.rhs, solved.x) <= 1e-6
 
 
 def test_a_jump_that_cuts_cells_soon_goes_to_the_direct_solver():
-    case = rough(system(16, degree=4, **regimes(16)["disc of 1e6 that cuts cells"]))
+    case = system(16, degree=4, **regimes(16)["disc of 1e6 that cuts cells"]).rough()
     solved = case.solve(1e-6)
     assert solved.steps <= 60 and relative_residual(case.matrix.to_scipy(), case.rhs, solved.x) <= 1e-6
 
 
 def test_a_lower_degree_is_factorised_where_the_full_one_does_not_fit(monkeypatch):
-    case, sizes = rough(system(16, degree=4)), []
+    case, sizes = system(16, degree=4).rough(), []
 
     def memory(plan, symmetric):
         sizes.append(len(plan.order))
@@ -78,7 +73,7 @@ def test_a_lower_degree_is_factorised_where_the_full_one_does_not_fit(monkeypatc
 @pytest.mark.parametrize("degree", [2, 4])
 @pytest.mark.parametrize("keys", [{"grading": "red", "levels": 3}, {"velocity": [9, 4]}, {"reaction": -200}])
 def test_direct_and_subspace_solves_are_exact(degree, keys):
-    case = rough(system(4, degree=degree, **keys))
+    case = system(4, degree=degree, **keys).rough()
     matrix, rhs = case.matrix.to_scipy().tocsc(), case.rhs.ravel()
     for space in (case.coarse, None):
         whole = subspace.whole_space(case.matrix, space, case.symmetric)
@@ -99,7 +94,7 @@ def test_lower_degrees_are_interpolated_exactly():
 
 @pytest.mark.parametrize("degree", [2, 4])
 def test_a_sweep_lowers_the_energy_and_knows_its_residual(degree):
-    case = rough(system(6, degree=degree))
+    case = system(6, degree=degree).rough()
     matrix, rhs = case.matrix, case.rhs.ravel()
     sweep, x, energies = Sweep(matrix, None, np.arange(5) * matrix.rows // 4), np.zeros_like(rhs), []
     for _ in range(5):
@@ -117,7 +112,7 @@ def test_dissection_saves_work_in_3d():
 
 @pytest.mark.parametrize("method", ["auto", "direct"])
 def test_further_and_transposed_solves_use_the_same_factors(method, monkeypatch):
-    case = rough(system(16, degree=4, velocity=[20, 5]))
+    case = system(16, degree=4, velocity=[20, 5]).rough()
     solver, matrix = (
         Solver(case.matrix, method=method, symmetric=False, coarse=case.coarse),
         case.matrix.to_scipy(),
@@ -139,7 +134,7 @@ def test_periodic_cells_may_meet_twice_or_themselves(cells):
 
 
 def test_result_is_the_same_for_any_thread_count_and_can_be_watched(monkeypatch):
-    case, results, seen = rough(system(36, degree=4)), [], []
+    case, results, seen = system(36, degree=4).rough(), [], []
     for threads in "13":
         monkeypatch.setenv("LADG_THREADS", threads)
         with watching(seen.append):
