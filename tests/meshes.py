@@ -6,21 +6,11 @@ import numpy as np
 
 from ladg.mesh.bisection import refine_bisection, start_bisection
 from ladg.mesh.box import box_mesh
-from ladg.mesh.mesh import Mesh
 from ladg.mesh.periodic import glue
 from ladg.mesh.red import refine_red, start_red
 
 KINDS = [(2, "red"), (2, "bisection"), (3, "bisection")]
 ALL_KINDS = [(1, "red"), (1, "bisection"), *KINDS]
-
-
-def _unit_box(dim, divisions):
-    if dim > 1:
-        return box_mesh([0] * dim, [1] * dim, divisions)
-    cells = (np.arange(divisions)[:, None] + [0, 1]).astype(np.int32)
-    sides = np.full(cells.shape, -1, np.int32)
-    sides[0, 1], sides[-1, 0] = 0, 1
-    return Mesh(np.linspace(0, 1, divisions + 1)[:, None], cells, np.zeros(divisions, np.int32), sides)
 
 
 def _shuffled(mesh, rng):
@@ -31,7 +21,7 @@ def _shuffled(mesh, rng):
 
 def box(dim, divisions, seed=0):
     """The unit box with its points renumbered and each cell's vertices shuffled."""
-    rng, mesh = np.random.default_rng(seed), _unit_box(dim, divisions)
+    rng, mesh = np.random.default_rng(seed), box_mesh([0] * dim, [1] * dim, divisions)
     order = rng.permutation(len(mesh.points))
     cells = np.argsort(order).astype(np.int32)[mesh.cells]
     return _shuffled(replace(mesh, points=mesh.points[order], cells=cells), rng)
@@ -39,7 +29,7 @@ def box(dim, divisions, seed=0):
 
 def irregular(dim, divisions, seed=0):
     """The unit box with its inner points moved and each cell's vertices shuffled."""
-    rng, mesh = np.random.default_rng(seed), _unit_box(dim, divisions)
+    rng, mesh = np.random.default_rng(seed), box_mesh([0] * dim, [1] * dim, divisions)
     free = (mesh.points > 1e-9) & (mesh.points < 1 - 1e-9)
     points = mesh.points + free * rng.uniform(-0.17, 0.17, mesh.points.shape) / divisions
     return _shuffled(replace(mesh, points=points), rng)

@@ -16,7 +16,7 @@ from ladg.arrays import Bools, Floats, Ints
 from ladg.mesh.adaptive import AdaptiveMesh, Refinement
 from ladg.mesh.cutting import Workpiece
 from ladg.mesh.edges import edge_ends, edge_keys, glued_edges, local_edges, spanning_edges, with_images
-from ladg.mesh.metrics import measure_cells
+from ladg.mesh.metrics import measure_cells, stretches
 from ladg.mesh.neighbours import cells_with
 from ladg.mesh.splitting import split_edges
 
@@ -145,7 +145,7 @@ class _Round:
         mesh, origins = self.work.mesh(), self.work.origins(cells)
         vertices = mesh.cells[cells]
         corners, geometry = mesh.points[vertices], measure_cells(mesh.points, vertices)
-        height = 1 / np.linalg.norm(geometry.gradients, axis=2).max(axis=1)
+        height = geometry.diameter / stretches(geometry)
         at_singularity = np.isin(self.variation.mesh.cells[origins], self.singular).any(axis=1)
 
         top, lower = (self.variation.metric(origins, self.variation.order - k) for k in (0, 1))

@@ -56,6 +56,12 @@ def measure_cells(points: Floats, cells: Ints) -> Geometry:
     return geometry
 
 
+def stretches(geometry: Geometry) -> Floats:
+    """(cells,) diameter over least height."""
+    slopes = np.einsum("cia,cia->ic", geometry.gradients, geometry.gradients, order="C")
+    return geometry.diameter * np.sqrt(slopes.max(axis=0))
+
+
 def barycentric(gradients: Floats, origins: Floats, points: Floats) -> Floats:
     """Coordinates (cells, n, d + 1) of `points` (cells, n, d) in cells whose vertices 0 are `origins`."""
     result = (points - origins[:, None]) @ gradients.transpose(0, 2, 1)

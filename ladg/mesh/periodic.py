@@ -7,6 +7,7 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.errors import InputError
+from ladg.mesh.lattice import curved_sides
 from ladg.mesh.mesh import Mesh, show_point
 
 _MATCH = 1e-9  # share of the mesh's extent by which a vertex may miss its image
@@ -45,6 +46,12 @@ def glue(mesh: Mesh, first_labels: Sequence[int], second_labels: Sequence[int]) 
             f"{show_point(first[wrong.argmax()].mean(axis=0))} meets none of the second group; "
             "mesh both alike (in Gmsh, with Periodic)"
         )
+    if mesh.curved is not None:
+        nodes = curved_sides(mesh.curved, *np.nonzero(mesh.sides >= 0))
+        gaps = np.abs(nodes[sets[0], :, None] + translation - nodes[sets[1][partner], None]).max(axis=3)
+        if (bent := gaps.min(axis=2).max(axis=1) > _tolerance(mesh.points)).any():
+            where = show_point(first[bent.argmax()].mean(axis=0))
+            raise InputError(f"the face at {where} is curved otherwise than its image")
     normals = _inward_normals(mesh, faces)
     alike = np.einsum("fa,fa->f", normals[sets[0]], normals[sets[1][partner]]) > 0
     if alike.any():

@@ -11,7 +11,7 @@ from ladg.integrate.rules import gauss_rule
 from ladg.mesh.adaptive import corners_in_parents
 from ladg.mesh.bisection import refine_bisection, start_bisection
 from ladg.mesh.box import box_mesh
-from ladg.mesh.metrics import measure_cells
+from ladg.mesh.metrics import measure_cells, stretches
 from ladg.mesh.patch import Patch
 
 
@@ -48,8 +48,7 @@ def adapted(start, function, degree, how, goal=0.0, cells=4000):
 
 
 def stretch(mesh):
-    geometry = measure_cells(mesh.points, mesh.cells)
-    return geometry.diameter * np.linalg.norm(geometry.gradients, axis=2).max(axis=1)
+    return stretches(measure_cells(mesh.points, mesh.cells))
 
 
 @pytest.mark.parametrize("auto", [False, True])

@@ -124,7 +124,10 @@ def test_faces_that_do_not_match_are_refused():
     upright = np.ptp(notched.points[step][..., 0], axis=1) == 0
     sides = notched.sides.copy()
     sides[sides >= 0] += 5 * (upright & (sides[sides >= 0] == 4))
+    nodes = lattice(2, 2) / 2 @ square.points[square.cells]
+    nodes[..., 0] += 0.01 * nodes[..., 0] * np.sin(3 * np.pi * nodes[..., 1])
     for mesh, first, second, cause in (
+        (replace(square, curved=nodes), [0], [1], "curved otherwise"),
         (square, [0], [2], "do not match under a translation"),
         (irregular(2, 3), [0], [1], "do not match under a translation"),
         (square, [0], [1, 2], "3 and 6 faces"),
