@@ -162,8 +162,11 @@ class _Site:
         self.regions = np.append(self.regions, self.regions[filling.cavity[:1]].repeat(count))
 
     def repaired(self) -> Mesh:
-        arrays = {
-            name: np.concatenate([np.delete(getattr(self.mesh, name), self.rows, axis=0), own[self.alive]])
-            for name, own in (("cells", self.cells), ("sides", self.sides), ("regions", self.regions))
-        }
-        return replace(self.mesh, points=self.points, **arrays)
+        def merged(old: Ints, own: Ints) -> Ints:
+            return np.concatenate([np.delete(old, self.rows, axis=0), own[self.alive]])
+
+        mesh = self.mesh
+        cells, sides = merged(mesh.cells, self.cells), merged(mesh.sides, self.sides)
+        return replace(
+            mesh, points=self.points, cells=cells, sides=sides, regions=merged(mesh.regions, self.regions)
+        )
