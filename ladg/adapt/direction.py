@@ -67,10 +67,9 @@ def refine_directional(
     variation = Variation(mesh, _listed(u), _listed(u if potential is None else potential), degree, marked)
     singular, depths = _point_singularities(variation, marked) if auto else np.empty((2, 0), int)
     levels = np.ones(len(marked), int) if levels is None else np.array(levels)
-    for corner in mesh.cells[marked].T:
-        at = np.isin(corner, singular)
-        np.maximum.at(depths, np.searchsorted(singular, corner[at]), levels[at])
-    levels[np.isin(mesh.cells[marked], singular).any(axis=1)] = 1
+    cell, corner = np.nonzero(_among(mesh.cells[marked], singular))
+    np.maximum.at(depths, np.searchsorted(singular, mesh.cells[marked[cell], corner]), levels[cell])
+    levels[cell] = 1
 
     work = Workpiece(mesh, 2 ** (mesh.dim + 1) * len(marked))
     due = marked
@@ -94,9 +93,13 @@ def _point_singularities(variation: Variation, marked: Ints) -> tuple[Ints, Ints
     """The steep vertices of marked cells that have no like neighbour, and how often to halve there."""
     mesh = variation.mesh
     edges = local_edges(mesh.dim)
-    suspects = np.unique(mesh.cells[marked][:, edges][variation.bends(marked).steepness > SINGULAR])
+    suspects = np.unique(
+        mesh.cells[marked][:, edges][variation.bends(variation.values(marked)).steepness > SINGULAR]
+    )
+    if len(suspects) == 0:
+        return suspects, suspects
     around = cells_with(mesh, suspects)
-    bends = variation.bends(around)
+    bends = variation.bends(variation.values(around))
     vertices, ends = np.unique(mesh.cells[around][:, edges], return_inverse=True)
     ends = ends.reshape(bends.size.shape)
 
@@ -134,9 +137,9 @@ class _Round:
         while len(fresh.keys):
             keys = with_images(glued, fresh.keys)[0]
             near = cells_with(mesh, edge_ends(keys)[:, 0])
-            their = self._wishes(near[np.isin(edge_keys(mesh.cells[near]), keys).any(axis=1)])
+            their = self._wishes(near[_among(edge_keys(mesh.cells[near]), np.sort(keys)).any(axis=1)])
             added = their.guarded | their.chosen & (their.places != 0.5) & (their.lengths >= strong)
-            added[added] = ~np.isin(their.keys[added], found.keys)
+            added[added] = ~_among(their.keys[added], np.sort(found.keys))
             fresh = _distinct(their, added)
             found = Cuts(*(np.concatenate(pair) for pair in zip(found, fresh, strict=True)))
         return found
@@ -146,9 +149,10 @@ class _Round:
         vertices = mesh.cells[cells]
         corners, geometry = mesh.points[vertices], measure_cells(mesh.points, vertices)
         height = geometry.diameter / stretches(geometry)
-        at_singularity = np.isin(self.variation.mesh.cells[origins], self.singular).any(axis=1)
+        at_singularity = _among(self.variation.mesh.cells[origins], self.singular).any(axis=1)
 
-        top, lower = (self.variation.metric(origins, self.variation.order - k) for k in (0, 1))
+        values = self.variation.values(origins)
+        top, lower = self.variation.metrics(origins, values)
         isotropic = at_singularity | (height < FINEST * np.abs(corners[:, 0]).max(axis=1))
         if self.auto:  # one order alone may have a direction by chance; across a layer both have the same
             weakest, strongest = np.linalg.eigvalsh(_unit(top) + _unit(lower))[:, [0, -1]].T
@@ -169,13 +173,17 @@ class _Round:
         protected = isotropic & (geometry.diameter < WELL_SHAPED * mesh.dim * height)
 
         places = np.full(lengths.shape, 0.5)
-        if self.graded:
-            steepness = self.variation.bends(origins).steepness * ~isotropic[:, None, None]
+        if self.graded and not isotropic.all():
+            steepness = self.variation.bends(values).steepness * ~isotropic[:, None, None]
             steepest = steepness.max(axis=2)
             places = np.select([steepest > EIGHTH, steepest > QUARTER], [0.125, 0.25], 0.5)
             steep_at_lower = (steepness.argmax(axis=2) == 0) == (vertices[:, first] < vertices[:, second])
             places = np.where(steep_at_lower, places, 1 - places)
         return Wishes(edge_keys(vertices), lengths, places, chosen, protected[:, None] & longest)
+
+
+def _among(values: Ints, ascending: Ints) -> Bools:
+    return np.searchsorted(ascending, values, "right") > np.searchsorted(ascending, values)
 
 
 def _unit(metric: Floats) -> Floats:

@@ -28,7 +28,7 @@ class Bends(NamedTuple):
 
 @cache
 def _modes(dim: int, degree: int, order: int) -> Floats:
-    """(nodes, modes, d) the reference gradient's coefficients in P_(order-1), orthogonal to lower degrees."""
+    """(nodes, modes * d) the reference gradient's part in P_(order-1) that is orthogonal to lower degrees."""
     points, weights = gauss_rule(dim, degree + 1)
     root = np.sqrt(weights)[:, None]
     modes = root * lagrange.basis(order - 1, points)
@@ -36,7 +36,9 @@ def _modes(dim: int, degree: int, order: int) -> Floats:
         lower = np.linalg.qr(root * lagrange.basis(order - 2, points))[0]
         left = np.linalg.svd(modes - lower @ (lower.T @ modes), full_matrices=False)[0]
         modes = left[:, : modes.shape[1] - lower.shape[1]]
-    return np.einsum("qm,qna->nma", root * modes, lagrange.gradients(degree, points))
+    return np.einsum("qm,qna->nma", root * modes, lagrange.gradients(degree, points)).reshape(
+        len(lagrange.lattice(dim, degree)), -1
+    )
 
 
 @cache
@@ -75,35 +77,63 @@ class Variation:
         degree: int,
         marked: Ints,
     ) -> None:
-        self.mesh, self.degree, self.pairs = mesh, degree, list(zip(fields, potentials, strict=True))
-        self.order = max(degree, 2)  # of the highest derivatives in sight
+        self.mesh, self.degree, self.fields, self.potentials = mesh, degree, fields, potentials
         self.inside = np.ones(len(mesh.points), bool)
         cell, side = np.divmod(np.flatnonzero(mesh.sides.ravel() >= 0), mesh.dim + 1)
         self.inside[mesh.cells[cell[:, None], side_vertices(mesh.dim)[side]]] = False
-        self.scales = [1.0]
+        self.scales = np.ones(len(fields))
         if len(fields) > 1:
             volume = measure_cells(mesh.points, mesh.cells[marked]).volume
-            energies = [
-                volume @ np.einsum("caa->c", self._metric(marked, self.order, *pair)) for pair in self.pairs
-            ]
-            self.scales = [energy**-0.5 if energy > 0 else 0.0 for energy in energies]
+            energies = np.einsum("fcaa,c->f", self._metrics(marked, self.values(marked))[0], volume)
+            self.scales = np.where(energies > 0, energies, np.inf) ** -0.5
 
-    def metric(self, cells: Ints, order: int) -> Floats:
-        """M (cells, d, d) for the derivatives of this order k, of rank one if u depends on one coordinate.
+    def values(self, cells: Ints) -> Floats:
+        """(fields, cells, nodes), scaled."""
+        dim, degree = self.mesh.dim, self.degree
+        values = np.array([potential[cells] for potential in self.potentials])
+        if degree > 1:
+            inner = self.inside[self.mesh.cells[cells]] @ (lagrange.lattice(dim, degree).T > 0)
+            own = np.where(inner, [field[cells] for field in self.fields], values)
+            seen, hidden = np.abs(np.array([own, values]) @ _modes(dim, degree, degree)).max(axis=3)
+            values = np.where((hidden > _HIDDEN * seen)[..., None], values, own)
+        return self.scales[:, None, None] * values
+
+    def metrics(self, cells: Ints, values: Floats) -> Floats:
+        """M (2, cells, d, d) for the derivatives of the orders k = l and l - 1, or 2 and 1 at degree 1.
 
         e . M e is the mean square of (P_(k-1) - P_(k-2)) e . grad u on the cell, where P_j projects onto
-        degree j. Order 2 of a linear field comes from a recovered gradient.
+        degree j. So M has rank one where u depends on one coordinate. Order 2 of a linear field comes
+        from a recovered gradient.
         """
-        parts = zip(self.scales, self.pairs, strict=True)
-        return np.sum([scale**2 * self._metric(cells, order, *pair) for scale, pair in parts], axis=0)
+        return self._metrics(cells, values).sum(axis=1)
 
-    def bends(self, cells: Ints) -> Bends:
+    def _metrics(self, cells: Ints, values: Floats) -> Floats:
+        mesh, dim, degree = self.mesh, self.mesh.dim, self.degree
+        geometry = measure_cells(mesh.points, mesh.cells[cells])
+
+        def modes(order: int) -> Floats:
+            if order <= degree:
+                reference = (values - values[..., :1]) @ _modes(dim, degree, order)
+                return (
+                    reference.reshape(*values.shape[:2], len(reference.T) // dim, dim)
+                    @ geometry.gradients[:, 1:]
+                )
+            distinct, copy_of = np.unique(cells, return_inverse=True)
+            parts = zip(self.scales, self.potentials, strict=True)
+            slopes = np.array(
+                [scale * _recovered_gradients(mesh, distinct, u)[copy_of] for scale, u in parts]
+            )
+            return (slopes - slopes.mean(axis=2, keepdims=True)) / np.sqrt((dim + 1) * (dim + 2))
+
+        floor = (_NOISE * np.abs(values).max(axis=2) / geometry.diameter)[..., None, None] ** 2 * np.eye(dim)
+        top = max(degree, 2)
+        return np.array([each.swapaxes(2, 3) @ each for each in (modes(top), modes(top - 1))]) + floor
+
+    def bends(self, values: Floats) -> Bends:
         """Below degree 3 an edge has too few nodes to tell, and no end is steep."""
-        nodes = _edge_nodes(self.mesh.dim, self.degree)
+        along = values[..., _edge_nodes(self.mesh.dim, self.degree)]
         if self.degree < 3:
-            return Bends(*np.zeros((2, len(cells), len(nodes), 2)))
-        parts = zip(self.scales, self.pairs, strict=True)
-        along = np.array([scale * self._values(cells, *pair)[:, nodes] for scale, pair in parts])
+            return Bends(*np.zeros((2, *along.shape[1:3], 2)))
         second = np.abs(np.diff(along, 2)).sum(axis=0)
         size = second[..., [0, -1]]
         noise = _NOISE * np.abs(along).max(axis=(0, 3))[..., None] + 1e-150
@@ -112,27 +142,3 @@ class Variation:
             first = np.abs(np.diff(along)).sum(axis=0)
             steepness *= first[..., [0, -1]] > first.sum(axis=2, keepdims=True) / 2
         return Bends(size, steepness)
-
-    def _values(self, cells: Ints, field: Floats, potential: Floats) -> Floats:
-        smooth = potential[cells]
-        if field is potential or self.degree == 1:
-            return smooth
-        inner = self.inside[self.mesh.cells[cells]] @ (lagrange.lattice(self.mesh.dim, self.degree).T > 0)
-        own = np.where(inner, field[cells], smooth)
-        table = _modes(self.mesh.dim, self.degree, self.degree)
-        seen, hidden = (np.abs(np.tensordot(values, table, 1)).max(axis=(1, 2)) for values in (own, smooth))
-        return np.where((hidden > _HIDDEN * seen)[:, None], smooth, own)
-
-    def _metric(self, cells: Ints, order: int, field: Floats, potential: Floats) -> Floats:
-        mesh = self.mesh
-        geometry = measure_cells(mesh.points, mesh.cells[cells])
-        if order > self.degree:
-            values, (distinct, copy_of) = potential[cells], np.unique(cells, return_inverse=True)
-            modes = _recovered_gradients(mesh, distinct, potential)[copy_of]
-            modes = (modes - modes.mean(axis=1, keepdims=True)) / np.sqrt((mesh.dim + 1) * (mesh.dim + 2))
-        else:
-            values = self._values(cells, field, potential)
-            modes = np.tensordot(values - values[:, :1], _modes(mesh.dim, self.degree, order), 1)
-            modes = modes @ geometry.gradients[:, 1:]
-        floor = (_NOISE * np.abs(values).max(axis=1) / geometry.diameter) ** 2
-        return modes.transpose(0, 2, 1) @ modes + floor[:, None, None] * np.eye(mesh.dim)
