@@ -81,21 +81,21 @@ def _cut(cones: Cones, plane: Floats, variation: float) -> Cones:
         point, rise = np.zeros(values.shape), values[rows, b] - values[rows, a]
         point[rows, a], point[rows, b] = values[rows, b] / rise, -values[rows, a] / rise
         cones = _with_vertex(cones, a, point).joined(_with_vertex(cones, b, point))
-        _move_apex(cones, plane[None])
+        move_apex(cones.corners, plane[None])
         values, wanted = _affine_values(plane[None], cones.corners)[..., 0], np.ones(len(cones), bool)
     return cones.joined(*done) if done else cones
 
 
-def _move_apex(cones: Cones, rows: Floats) -> None:
+def move_apex(corners: Floats, rows: Floats) -> None:
     """Put the apex on the zeros of the affine `rows`, which rounding has made it miss."""
-    slopes, apex = rows[:, 1 : cones.corners.shape[2] + 1], cones.corners[:, 0]
+    slopes, apex = rows[:, 1 : corners.shape[2] + 1], corners[:, 0]
     inverse = np.linalg.pinv(slopes)
     for _ in range(2):
         apex -= (rows[:, 0] + apex @ slopes.T) @ inverse.T
-    apex *= np.abs(apex) > 1e-20 * np.abs(cones.corners).max(axis=(1, 2))[:, None]
+    apex *= np.abs(apex) > 1e-20 * np.abs(corners).max(axis=(1, 2))[:, None]
 
 
-def _meeting(rows: Floats, corners: Floats) -> tuple[Ints, Floats]:
+def meeting(rows: Floats, corners: Floats) -> tuple[Ints, Floats]:
     """The simplices that meet the common zeros of affine `rows` in just one point, and that point in them."""
     values = _affine_values(rows, corners)
     near = np.flatnonzero(((values.min(axis=1) <= 0) & (values.max(axis=1) >= 0)).all(axis=1))
@@ -112,12 +112,12 @@ def _meeting(rows: Floats, corners: Floats) -> tuple[Ints, Floats]:
 
 def _centre(data: Data, cones: Cones, rows: Floats, arguments: Ints) -> Cones:
     """Where the `rows` and one of the `arguments` vanish at a point of a cone, make that point the apex."""
-    found, point = _meeting(rows, cones.corners)
+    found, point = meeting(rows, cones.corners)
     which, vertices = np.nonzero(point * ~cones.singular[found, None])
     if len(which) == 0:
         return cones
     parts = _with_vertex(cones[found[which]], vertices, point[which])
-    _move_apex(parts, rows)
+    move_apex(parts.corners, rows)
     apex, tape = parts.corners[:, :1], replace(data.tape, outputs=arguments)
     series = bound_series(tape, apex, apex[:, None], None, data.parameters(parts.cells), 1)
     singular = np.isin(which, which[((series.lower <= 0) & (series.upper >= 0)).any(axis=0)])

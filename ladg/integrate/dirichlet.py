@@ -1,4 +1,4 @@
-"""Dirichlet data on faces and edges: its nodal values, its jumps, and the error of its interpolant."""
+"""Dirichlet data on faces and edges: its nodal values, and the error of its interpolant."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,18 +8,14 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr, apply, constant, derivative, variable
-from ladg.integrate.bounds import bound_boxes
-from ladg.integrate.cones import plain_cones
 from ladg.integrate.data import Data, make_data, points_of
 from ladg.integrate.enclose import first_enclosure
 from ladg.integrate.fit import mean_square
 from ladg.integrate.goal import Goal
 from ladg.integrate.lagrange import gradients, lattice
-from ladg.integrate.pieces import whole
 from ladg.integrate.project import fit_to_goal
 
 _FRACTION = 0.1  # of the oscillation, which is itself below the interpolation error
-_SUSPECTS = 8  # boxes followed per face in the search for a jump
 
 
 @dataclass(frozen=True)
@@ -51,15 +47,6 @@ class Simplices:
         """Whether the data is proven to be a polynomial of this degree on each simplex."""
         return all(_polynomial(data, degree).all() for _, data in self.groups())
 
-    def size_inside(self) -> float:
-        """The size of the data off the faces: the scale of rounding errors where it vanishes on them."""
-        sizes = [0.0]
-        for _, data in self.groups():
-            if not data.opaque and data.inside is not None:  # a function may be meant for the boundary only
-                values = data.sample(np.arange(len(data)), data.inside[:, None], check=False)
-                sizes.append(1e-6 * np.abs(values).max(initial=0.0, where=np.isfinite(values)))
-        return max(sizes)
-
 
 def _polynomial(data: Data, degree: int) -> Bools:
     if data.opaque or data.exprs[0].cellwise or data.tape.degree <= degree:
@@ -74,38 +61,6 @@ def nodal_values(simplices: Simplices, degree: int) -> Floats:
     for rows, data in simplices.groups():
         values[rows] = data.sample(np.arange(len(rows)), points_of(nodes, data.corners))[0]
     return values
-
-
-def _jumps(data: Data, jump: float) -> bool:
-    """Halve the boxes on which a branch may change. At a jump their range stays wide as they shrink."""
-    cones = plain_cones(data, np.arange(len(data)))
-    boxes = whole(cones)
-    for _ in range(48 * data.dim):
-        bounds = bound_boxes(data, cones, boxes, [1])
-        spread = (bounds.upper - bounds.lower)[:, 0]
-        suspects = np.flatnonzero(bounds.may_jump[:, 0] & (spread > jump))
-        if len(suspects) == 0:
-            return False
-        suspects = suspects[np.lexsort((-spread[suspects], boxes.cones[suspects]))]
-        owners = boxes.cones[suspects]
-        suspects = suspects[np.arange(len(owners)) - np.searchsorted(owners, owners) < _SUSPECTS]
-        boxes = boxes[suspects]
-        widths = boxes.upper - boxes.lower
-        if widths.max() < 1e-10:
-            break
-        # Cut off the middle: halving would put a jump at a round coordinate between two boxes.
-        boxes = boxes.split(widths.argmax(axis=1), 0.4871)
-    corners = boxes.corners(cones)
-    values = data.sample(
-        cones.cells[boxes.cones], 3 * corners - 2 * corners.mean(axis=1, keepdims=True), False
-    )
-    return bool((np.ptp(values[0], axis=1) > jump).any())
-
-
-def jumps_inside(faces: Simplices, jump: float) -> bool:
-    """Whether the data is seen to jump by more than `jump` inside a face."""
-    candidates = (data for _, data in faces.groups() if not (data.exprs[0].cellwise or data.opaque))
-    return any(_jumps(data, jump) for data in candidates if data.tape.branches)
 
 
 def _tangents(corners: Floats) -> Floats:

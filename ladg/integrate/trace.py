@@ -6,7 +6,7 @@ lifting of G less the potential, whose norms are exact, plus a cone extension of
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
 
@@ -14,13 +14,14 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr
+from ladg.integrate.continuity import PROVEN, REFUTED, UNPROVEN
 from ladg.integrate.data import measures
-from ladg.integrate.dirichlet import Simplices, interpolation_errors, jumps_inside, nodal_values
+from ladg.integrate.dirichlet import Simplices, interpolation_errors, nodal_values
+from ladg.integrate.jumps import Verdicts, examine, is_one_smooth_formula
 from ladg.integrate.lagrange import basis, lattice
 from ladg.integrate.rules import gauss_rule
 
 _EXTRA_DEGREE = 2
-_JUMP = 1e-6  # relative to the data; one-sided values are taken about 1e-9 of a cell away
 _REST_SHARE = 0.02  # the rest is integrated to this share of the polynomial part
 
 
@@ -87,7 +88,7 @@ def _mean_squares(coefficients: Floats, slopes: Floats, degree: int) -> tuple[Fl
     return result[0], result[1]
 
 
-def _numbers(*groups: Ints) -> list[Ints]:
+def number_tuples(*groups: Ints) -> list[Ints]:
     """Number the sorted vertex tuples (..., k) of all groups, equal tuples alike."""
     rows = np.concatenate([group.reshape(-1, group.shape[-1]) for group in groups]).astype(np.int64)
     numbers = rows[:, 0]
@@ -99,7 +100,7 @@ def _numbers(*groups: Ints) -> list[Ints]:
 
 def _find(wanted: Ints, among: Ints) -> Ints:
     """For sorted vertex tuples (..., k), the row of `among` that equals each, or -1."""
-    numbers, known = _numbers(wanted, among)
+    numbers, known = number_tuples(wanted, among)
     rows = np.full(max(numbers.max(), known.max()) + 1, -1)
     rows[known] = np.arange(len(known))
     return rows[numbers]
@@ -114,12 +115,6 @@ def _nodes_on(dim: int, degree: int, vertices: tuple[int, ...]) -> Ints:
     return np.array([place[tuple(index)] for index in embedded.tolist()])
 
 
-def _disagreement(keys: Ints, values: Floats) -> float:
-    """The largest difference between rows of `values` whose keys are equal."""
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    return float(np.abs(values - values[first[which]]).max())
-
-
 @dataclass(frozen=True)
 class _Trace:
     """What is to be lifted from the Dirichlet edges, or from the Dirichlet triangles."""
@@ -131,13 +126,17 @@ class _Trace:
     unresolved: bool
 
 
-def _trace(simplices: Simplices, vertices: Ints, fine: Floats, degree: int, tolerance: float) -> _Trace:
-    """`fine` holds g at the lattice of G."""
+def _trace(
+    simplices: Simplices, vertices: Ints, fine: Floats, degree: int, tolerance: float | None
+) -> _Trace:
+    """`fine` holds g at the lattice of G. Without a `tolerance`, g - G is left out."""
     dim, higher = vertices.shape[1] - 1, degree + _EXTRA_DEGREE
     potential = nodal_values(simplices, degree) @ basis(degree, lattice(dim, higher) / higher).T
     missed = fine - potential
     missed[np.abs(missed) <= 1e-14 * np.abs(fine).max(axis=1, keepdims=True)] = 0.0
     coefficients = missed @ _to_bernstein(dim, higher)
+    if tolerance is None:
+        return _Trace(vertices, coefficients, np.zeros(len(fine)), np.zeros(len(fine)), False)
     slopes, lengths = _slopes(simplices.corners), measures(simplices.corners) ** (1 / dim)
     volumes = lengths ** simplices.corners.shape[2]  # about those of the cells
     targets = _REST_SHARE * np.sqrt(np.array(_mean_squares(coefficients, slopes, higher)) @ volumes)
@@ -178,6 +177,21 @@ def _lift(points: Floats, cells: Ints, degree: int, edges: _Trace, triangles: _T
     return np.sqrt(measures(corners)) * (np.sqrt(_mean_squares(coefficients, slopes, degree)) + cones)
 
 
+def _cell_verdicts(found: Verdicts, faces: Ints, cells: Ints, points: int) -> Ints:
+    """The worst verdict (m,) on each cell's vertices and edges. A face hands its own to its edges."""
+    at_vertices = np.zeros(points, np.int64)
+    np.maximum.at(at_vertices, faces, found.vertices)
+    verdicts, dim = at_vertices[cells].max(axis=1), faces.shape[1]
+    on_edges = np.maximum(found.faces[:, None], found.edges) if dim == 3 else found.faces[:, None]
+    if len(cells) and on_edges.any():
+        ends = faces[:, list(combinations(range(dim), 2))][on_edges > PROVEN]
+        own, flagged = number_tuples(cells[:, list(combinations(range(dim + 1), 2))], ends)
+        worst = np.zeros(max(own.max(), flagged.max()) + 1, np.int64)
+        np.maximum.at(worst, flagged, on_edges[on_edges > PROVEN])
+        verdicts = np.maximum(verdicts, worst[own].max(axis=1))
+    return verdicts
+
+
 def mismatch(
     points: Floats,
     cells: Ints,
@@ -197,47 +211,44 @@ def mismatch(
     Jumps of g are found between the given faces only. `regions` is not needed to define z.
     """
     gradient, value = np.zeros((2, len(cells)))
-    none = np.zeros(len(cells), bool)
+    result = Mismatch(gradient, value, False, False, np.zeros(len(cells), bool), np.zeros(len(cells), bool))
     if len(faces) == 0 or points.shape[1] == 1:  # at a point the potential is g
-        return Mismatch(gradient, value, False, False, none, none)
+        return result
     distinct = {values[index] for index in np.unique(face_conditions)}
     if len(distinct) == 1 and distinct.pop().constant is not None:
-        return Mismatch(gradient, value, False, False, none, none)
+        return result
     dim, higher = points.shape[1], degree + _EXTRA_DEGREE
     faces, cells = np.sort(faces, axis=1), np.sort(cells, axis=1)
     boundary = Simplices(points[faces], face_regions, face_inside, face_conditions, tuple(values))
     fine = nodal_values(boundary, higher)
-    jump = _JUMP * max(np.abs(fine).max(), boundary.size_inside())
-    discontinuous = _disagreement(faces.ravel(), fine[:, :dim].ravel()) > jump or jumps_inside(boundary, jump)
     pairs = list(combinations(range(dim), 2))
     ends = faces[:, pairs].reshape(-1, 2)
-    on_edges = fine[:, [_nodes_on(dim - 1, higher, pair) for pair in pairs]].reshape(len(ends), -1)
-    keys = _numbers(ends)[0]
-    discontinuous = discontinuous or _disagreement(keys, on_edges) > jump
+    keys = number_tuples(ends)[0]
+    if not is_one_smooth_formula(boundary):
+        found = examine(boundary, fine, faces, keys.reshape(len(faces), -1))
+        if found.worst != PROVEN:
+            verdicts = _cell_verdicts(found, faces, cells, len(points))
+            result.jumps[:], result.unproven[:] = verdicts == REFUTED, verdicts == UNPROVEN
+            result = replace(result, discontinuous=found.worst == REFUTED)
     if len(cells) == 0 or boundary.are_polynomial(degree):
-        return Mismatch(gradient, value, False, discontinuous, none, none)
+        return result
     marked = np.zeros(len(points), bool)
     marked[cells] = True
     first = np.unique(keys, return_index=True)[1]
     first, used = first[marked[ends[first]].all(axis=1)], np.flatnonzero(marked[faces].all(axis=1))
     if len(first) == 0:
-        return Mismatch(gradient, value, False, discontinuous, none, none)
+        return result
+    on_edges = fine[:, [_nodes_on(dim - 1, higher, pair) for pair in pairs]].reshape(len(ends), -1)
     lines = boundary.take(first // len(pairs), points[ends[first]])
-    edges = _trace(lines, ends[first], on_edges[first], degree, tolerance)
+    aim = (
+        None if result.discontinuous else tolerance
+    )  # no z exists, so its polynomial part serves as an estimate
+    edges = _trace(lines, ends[first], on_edges[first], degree, aim)
     triangles = None
     if dim == 3 and len(used):
-        triangles = _trace(
-            boundary.take(used, points[faces[used]]), faces[used], fine[used], degree, tolerance
-        )
+        triangles = _trace(boundary.take(used, points[faces[used]]), faces[used], fine[used], degree, aim)
     marked[:] = False
     marked[faces] = True
     if len(near := np.flatnonzero(marked[cells].sum(axis=1) >= 2)):
         gradient[near], value[near] = _lift(points, cells[near], higher, edges, triangles)
-    return Mismatch(
-        gradient,
-        value,
-        edges.unresolved or bool(triangles and triangles.unresolved),
-        discontinuous,
-        none,
-        none,
-    )
+    return replace(result, unresolved=edges.unresolved or bool(triangles and triangles.unresolved))

@@ -138,24 +138,94 @@ def test_rough_data_is_proven(text, mesh):
     found = lift([text], *mesh)
     assert not found.unresolved
     assert not found.discontinuous
+    assert found.unproven.any() == (text == "x * log(x)")  # which has no value on a whole face
     assert 0 < np.linalg.norm(found.gradient) < 5
+
+
+def on_top(centres):
+    return centres[:, 1] == 1
+
+
+@pytest.mark.parametrize(("offset", "dim"), [(0, 2), (1e6, 2), (1e3, 3)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "where(x < 0.5, 0, 1)",
+        "where(0.4 < x < 0.6, 1e-4, 0) + y",
+        "where(abs(x - 0.3) < 1e-5, 1, 0)",
+        "where(abs(x - 0.25) < 0.125, 1, 0)",
+        "where(x < 0.3 and 2 * x^2 < 0.18, 1, 0)",
+        "where(1e6 + x^2 < 1e6 + 0.09, 1, 0)",
+        "where(sin(3 * x) < 0.7 * cos(x), x, x + 0.01)",
+        "sign(x - 0.37)",
+        "(x - 0.37) / abs(x - 0.37)",
+        "(x - 0.3) / sqrt((x - 0.3)^2)",
+        "atan((y + 1) / (x - 0.3))",
+        "tanh(1 / (x - 0.3))",
+        "atan2(x - 0.3, -1)",
+        "cos(atan2(0, x - 0.3))",
+    ],
+)
+def test_jumps_in_a_formula_are_found(text, offset, dim):
+    found = lift([f"{offset} + {text}"], *grid(dim, 2))
+    assert found.discontinuous
+    assert found.jumps.any()
+    assert np.isfinite([found.gradient, found.value]).all()
 
 
 @pytest.mark.parametrize(
     ("values", "dim"),
     [
         (["0", "1"], 2),
+        (["1e6", "1e6 + 1e-7"], 2),
+        (["101325", "101325.1"], 3),
         (["0", "x * (1 - x)"], 3),
-        (["where(x < 0.5, 0, 1)"] * 2, 2),
-        (["where(abs(x - 0.3) < 0.001, 1, 0)"] * 2, 2),
-        (["where(abs(x - 0.25) < 0.125, 1, 0)"] * 2, 2),
+        (["0", "exp(-1e8 * (x - 0.3)^2)"], 3),
         (["where((x - 0.35)^2 + (y - 0.1)^2 < 0.001, 1, 0)"] * 2, 3),
+        (["where(r > 0, x / r, 0)"] * 2, 2),
     ],
 )
-def test_jumps_are_found(values, dim):
-    found = lift(values, *grid(dim, 2), conditions=lambda centres: centres[:, 1] == 1)
-    assert found.discontinuous
-    assert np.isfinite([found.gradient, found.value]).all()
+def test_jumps_between_faces_are_found(values, dim):
+    assert lift(values, *grid(dim, 2), conditions=on_top).discontinuous
+
+
+def test_only_the_cells_at_a_jump_hold_it():
+    points, cells = grid(2, 4)
+    found = lift(["0", "1"], points, cells, conditions=on_top)
+    corners = (points[:, 1] == 1) & (points[:, 0] % 1 == 0)
+    assert (found.jumps == corners[cells].any(axis=1)).all()
+    assert not found.unproven.any()
+
+
+@pytest.mark.parametrize(("offset", "dim"), [(0, 2), (1e6, 2), (1e3, 3)])
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["abs(x - 0.3) + min(x, 0.4) - max(y, x^2)"],
+        ["tanh(1e4 * (x - 0.3))"],
+        ["where(x < 0.3, x / 0.3, where(x < 0.7, 1, (1 - x) / 0.3))"],
+        ["where(x < 0.3, x, 0) + where(0.6 <= 2 * x, 0.3, 0)"],
+        ["sign(x - 0.3) * (x - 0.3) * exp(y)"],
+        ["where(abs(x - 0.4) < 0.2, cos(pi * (x - 0.4) / 0.4), 0)"],
+        ["where(0.2 < x < 0.6 and y > 0.5, (x - 0.2) * (0.6 - x) * (y - 0.5), 0)"],
+        ["where(r < 0.7, 1 - r^2 / 0.49, 0)"],
+        ["where(x + y < 0.7, sin(x + y), sin(0.7))"],
+        ["atan2(y - 0.3, x + 1) + 1 / (x^2 - x + 0.3)"],
+        ["sin(3 * x) * y^2", "sin(3 * x)"],
+        ["abs(x - 0.3)", "sqrt((x - 0.3)^2) * y"],
+    ],
+)
+def test_kinks_and_steep_data_are_proven_continuous(values, offset, dim):
+    values = [f"{offset} + {text}" for text in values]
+    found = lift(values, *grid(dim, 2), conditions=on_top if len(values) > 1 else lambda centres: 0)
+    assert not found.discontinuous
+    assert not found.unproven.any()
+
+
+def test_continuity_that_has_no_proof_is_not_claimed():
+    found = lift(["where(sin(x) < 0.3 + z^2, sin(x)^3, (0.3 + z^2) * (1 - cos(x)^2))"], *grid(3, 1))
+    assert found.unproven.any()
+    assert not found.discontinuous
 
 
 def test_conditions_that_meet_at_rounding_level_do_not_jump():
@@ -167,4 +237,5 @@ def test_what_cannot_be_proven_is_flagged():
     box, formula = (lift([g], *grid(2, 4)) for g in (call(lambda p: np.sin(p[:, 0])), "sin(x)"))
     assert box.unresolved
     assert not box.discontinuous
+    assert box.unproven.any()
     assert np.allclose(box.gradient, formula.gradient, rtol=0.05, atol=1e-5)
