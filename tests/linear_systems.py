@@ -4,7 +4,6 @@
 """
 
 import argparse
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from meshes import irregular
 
-from ladg.dg.assembly import assemble
-from ladg.dg.form import Form
-from ladg.dg.newton import make_jacobian
+from ladg.dg.form import Form, varies_in_cells
+from ladg.dg.jacobian import linearise, make_jacobian
+from ladg.dg.space import make_space
 from ladg.linalg import BlockMatrix, CoarseSpace, solve
 from ladg.mesh.bisection import refine_bisection, start_bisection
 from ladg.mesh.patch import Patch
@@ -89,12 +88,13 @@ def system(n, dim=2, degree=1, grading=None, levels=40, **keys):
         distance = np.linalg.norm(mesh.points[mesh.cells].mean(axis=1), axis=1)
         mesh = refine(mesh, np.flatnonzero(distance < max(0.06, 2 / n) / 2**level)).mesh
     patch = Patch(mesh, np.arange(len(mesh)))
-    nodes = math.comb(dim + degree, dim)
-    form = Form(case.problem, case.method, patch, np.zeros((len(mesh), nodes)))
+    form = Form(
+        case.problem, case.method, patch, make_space(dim, degree, degree - 1, varies_in_cells(case.problem))
+    )
     x = form.space.lattice / degree @ patch.corners(slice(None))
-    form.source = 1 + np.sin(3 * x[..., 0] + 2 * x[..., 1])
+    source = 1 + np.sin(3 * x[..., 0] + 2 * x[..., 1])
     u = 30 * np.prod(0.25 - x**2, axis=-1) * case.problem.nonlinear
-    matrix, rhs = assemble(form, u)
+    matrix, rhs = linearise(form, source, u)
     if case.problem.nonlinear:
         make_jacobian(form, matrix, u)
     return System(matrix, rhs, form.coarse_space(), not (form.convective or case.problem.nonlinear))

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from ladg.adapt.iterate import Iterate
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks
-from ladg.estimate import state as at
-from ladg.estimate.bound import Bounds
-from ladg.estimate.state import State
+from ladg.errors import InputError
+from ladg.estimate.caveats import Doubt
 from ladg.expression import Expr, evaluate
 from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.mesh.neighbours import with_face_layers
+from ladg.problem.settings import Method
 
 
 def doerfler(squares: Floats, fraction: float) -> Ints:
@@ -32,27 +34,42 @@ def doerfler(squares: Floats, fraction: float) -> Ints:
     return np.sort(np.concatenate([candidates[~unsure], ranked[:needed]]))
 
 
-def marking_squares(state: State, count: int, bounds: Bounds, friedrichs: float) -> Floats:
-    """The squared indicators. A term of the data that is bounded globally is shared out by its load."""
-    squares = state.indicator[:count] ** 2
-    own, constants = state.cell_terms[:count], state.constants[:count]
-    for term, in_cell, in_faces in (
-        (bounds.eta_quadrature, at.QUADRATURE_MEAN, at.VELOCITY_MEAN),
-        (bounds.eta_boundary, at.BOUNDARY_MEAN, at.OUTFLOW_MEAN),
-    ):
-        if term > 0.1 * bounds.eta:
-            load = own[:, in_cell] + state.face_terms[:count, in_faces]
-            shares = load**2 / (
-                constants[:, at.VOLUME] * np.maximum(constants[:, at.REACTION], friedrichs**-2)
-            )
-            squares += shares * min(1.0, term**2 / max(shares.sum(), 1e-300))
-    return squares
+def away_from_jumps(iterate: Iterate, squares: Floats) -> Floats:
+    """Around a jump of the Dirichlet data no refinement lowers the energy error, but it pollutes little.
+
+    So an indicator is weighted by its cell's distance from the jumps, up to a tenth of the domain's size.
+    """
+    mesh, jumps = iterate.mesh, np.flatnonzero(iterate.fields[0]["doubts"] & Doubt.AT_JUMP.value)
+    if len(jumps) == 0:
+        return squares
+    from scipy.spatial import KDTree
+
+    centres = mesh.points[mesh.cells].mean(axis=1)
+    distance = KDTree(centres[jumps]).query(centres)[0] + iterate.cells["diameter"]
+    return squares * np.minimum(distance / (0.1 * np.linalg.norm(np.ptp(mesh.points, axis=0))), 1) ** 2
 
 
-def too_small(mesh: AdaptiveMesh, state: State, cells: Ints) -> np.ndarray:
+def too_small(iterate: Iterate, cells: Ints) -> np.ndarray:
     """Whether the cells are so small that their coordinates could not tell their children apart."""
+    mesh = iterate.mesh
     position = abs(mesh.points[mesh.cells[cells, 0]]).max(axis=1)
-    return state.constants[cells, at.DIAMETER] < np.maximum(1e-12 * position, 1e-60)
+    diameter = iterate.cells.take("diameter", cells)
+    thickness = mesh.dim * iterate.cells.take("volume", cells) / diameter ** (mesh.dim - 1)
+    return (diameter < np.maximum(1e-12 * position, 1e-60)) | (thickness < 1e-14 * position)
+
+
+def mark(method: Method, iterate: Iterate, squares: Floats) -> Ints:
+    """By `subdomains` if they are given. No cell is marked if the worst ones cannot be refined."""
+    if method.subdomains:
+        marked = cells_where(iterate.mesh, method.subdomains[iterate.number - 1])
+        if len(marked) == 0:
+            raise InputError(f"method.subdomains[{iterate.number - 1}]: holds at the centre of no cell")
+    else:
+        marked = doerfler(away_from_jumps(iterate, squares), method.marking_fraction)
+        if too_small(iterate, marked).all():
+            return marked[:0]
+        marked = with_face_layers(iterate.mesh, marked, method.refined_layers)
+    return marked[~too_small(iterate, marked)]
 
 
 def cells_where(mesh: AdaptiveMesh, condition: Expr) -> Ints:

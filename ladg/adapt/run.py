@@ -1,52 +1,54 @@
-"""The adaptive loop: the paper's Algorithm 1, of which Algorithm 2 is the case of a global domain."""
+"""A run: the loop of loop.py with its limits, its history and its checkpoints."""
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ladg.adapt import memory
-from ladg.adapt.marking import cells_where, doerfler, marking_squares, too_small
-from ladg.adapt.step import Step, Stopwatch
-from ladg.adapt.switch import goes_global
-from ladg.adapt.transfer import transfer
+from ladg.adapt import history, memory
+from ladg.adapt import state as stored
+from ladg.adapt.degree import first_degrees
+from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task, blank
+from ladg.adapt.loop import Guide, adapt
+from ladg.adapt.marking import mark
+from ladg.adapt.step import approximate, reassess
+from ladg.adapt.targets import is_noise, marking_squares, unmet
 from ladg.arrays import Ints
 from ladg.compiled import serial_blas
-from ladg.dg.coefficients import varies_in_cells
+from ladg.dg.coefficients import may_jump, varies
+from ladg.dg.form import Form
 from ladg.dg.solution import Solution, make_solution
-from ladg.dg.space import make_space
 from ladg.errors import InputError, SolveError
-from ladg.estimate.bound import Bounds, Poincare
-from ladg.estimate.caveats import Doubt, caveats
-from ladg.estimate.errors import Reference, update_exact_errors
-from ladg.estimate.state import State
-from ladg.estimate.sums import BlockSums
+from ladg.estimate.adjoint import make_goal
+from ladg.estimate.caveats import caveats
+from ladg.estimate.data import lift
+from ladg.estimate.errors import Reference
+from ladg.estimate.loads import Poincare
+from ladg.estimate.outputs import Answer
+from ladg.estimate.plain import Balance, balance, offsets
+from ladg.estimate.setting import Approximation
 from ladg.linalg.memory import available
-from ladg.mesh.adaptive import AdaptiveMesh, Refinement
-from ladg.mesh.bisection import refine_bisection, start_bisection
-from ladg.mesh.neighbours import with_face_layers, with_vertex_layers
-from ladg.mesh.red import refine_red, start_red
+from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.mesh.bisection import start_bisection
+from ladg.mesh.patch import Patch
+from ladg.mesh.red import start_red
+from ladg.mesh.repair import repair
+from ladg.problem.floating import floating_parts
 from ladg.problem.problem import Problem
 from ladg.problem.settings import Method, Stop
 
-_PHASES = ("refine", "data", "assemble", "estimate")
-COLUMNS = (
-    *("iteration", "scheme", "cells", "local_cells", "error_energy", "error_augmented"),
-    *Bounds._fields[:12],
-    *("seconds_solve", "seconds_total"),
-    *Bounds._fields[12:],
-    *("error_l2", "h_max", "unknowns", "solver", "solver_steps", "newton_steps", "guaranteed"),
-    *(f"seconds_{phase}" for phase in _PHASES),
-)
-_MESH_ARRAYS = [field.name for field in fields(AdaptiveMesh) if field.name != "hanging"]
+
+class _Limit(Exception):
+    """The next iteration cannot be taken. The argument is the status."""
 
 
 class Run:
-    """Iterating yields a row of the history per iteration. The iterates do not depend on `stop`."""
+    """Iterating yields a row of the history per iteration. Of `stop`, only `outputs` steers the iterates."""
 
-    mesh: AdaptiveMesh
+    iterate: Iterate
 
     def __init__(
         self,
@@ -56,197 +58,207 @@ class Run:
         reference: Solution | None = None,
         state: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        degree = method.degree or 1
-        flux_degree = degree - 1 if method.flux_degree is None else method.flux_degree
-        method = replace(method, degree=degree, flux_degree=flux_degree)
         self.problem, self.method, self.stop = problem, method, stop
         self.reference = None if reference is None else Reference(reference)
-        dim = problem.mesh.dim
-        if reference is not None and reference.points.shape[1] != dim:
+        if reference is not None and reference.points.shape[1] != problem.mesh.dim:
             raise InputError("reference: its mesh has another dimension than this case")
-        self.space = make_space(dim, method.degree, method.flux_degree, varies_in_cells(problem))
-        self.cells = State.empty(dim, self.space.nodes, self.space.moments)
-        self.sums = BlockSums()
-        self.poincare: Poincare | None = None
-        self.provisional = True  # `poincare` is not proven yet
+        self._parts = floating_parts(problem) if problem.floating else np.zeros(1, int)
+        provable = not problem.nonlinear and (self._parts == self._parts[0]).all()
+        outputs = [output for output in problem.outputs if output.points is None and provable]
+        self.task = Task(
+            problem, method, tuple(make_goal(problem, output, problem.floating) for output in outputs)
+        )
         self.history: list[dict[str, Any]] = []
         self.caveats: list[str] = []
-        self.status = "running"
+        self.notices: list[str] = []
+        self.answers: dict[str, Answer] = {}
+        self.status, self.message = "running", ""
+        self._known: list[tuple[list[float], Poincare]] = []  # the bounds and constants of the last iterate
         if state is not None:
             self._restore(state)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
+        if self.status != "running":
+            return
+        last = self.assessment if self.history else None
+        steps = adapt(
+            self.task,
+            Guide(self._mark, self._admit, self.history),
+            self.iterate if last else self._start(),
+            last,
+        )
+        del last
         while self.status == "running":
-            with serial_blas():
-                ending = self._advance()
-            if ending:
-                self._end(ending)
+            try:
+                with serial_blas():
+                    self._record(*next(steps))
+            except _Limit as limit:
+                self._end(*limit.args)
             else:
                 self._check_stop()
                 yield self.history[-1]
 
-    def _advance(self) -> str | None:
-        """One iteration, or the reason why there is none."""
-        timed, iteration = Stopwatch(), len(self.history) + 1
-        with timed("refine"):
-            domain = self._start() if iteration == 1 else self._refine(iteration)
-        if isinstance(domain, str):
-            return domain
-        previous = self.history[-1]["eta"] if self.history else 0.0
-        poincare = None if self.provisional else self.poincare
-        step = Step(
-            self.problem, self.method, self.cells, self.mesh, domain, iteration, previous, poincare, timed
-        )
-        self._record(step, step.run(self.sums), timed)
-        return None
-
-    def _refine(self, iteration: int) -> Ints | str:
-        """The paper's LocalDomain: mark, refine, add a layer. Or the reason why the run ends here."""
-        method, mesh = self.method, self.mesh
-        marked = self._mark(iteration)
-        if len(marked) == 0:
-            return "stalled"
-        if len(mesh) + (2**mesh.dim - 1) * len(marked) > self.stop.cells:
-            return "cell_limit"
-        refinement: Refinement = (refine_red if mesh.hanging else refine_bisection)(mesh, marked)
-        count = len(refinement.mesh)
-        if count > self.stop.cells:
-            return "cell_limit"
-        domain = None
-        if method.scheme != "classical":
-            layers = 0 if method.subdomains and mesh.hanging else method.unrefined_layers
-            domain = with_vertex_layers(refinement.mesh, refinement.children, layers)
-            if (
-                method.scheme == "auto"
-                and not method.subdomains
-                and goes_global(self.history, len(domain), count)
-            ):
-                domain = None
-        domain = np.arange(count) if domain is None else domain
-        if not self._fits(count, len(mesh), len(domain)):
-            return "memory_limit"
-        transfer(self.cells, mesh, refinement, method.degree, iteration)
-        self.mesh = refinement.mesh
-        return domain
-
-    def _mark(self, iteration: int) -> Ints:
-        method, mesh = self.method, self.mesh
-        if method.subdomains:
-            marked = cells_where(mesh, method.subdomains[iteration - 2])
-            if len(marked) == 0:
-                raise InputError(f"method.subdomains[{iteration - 2}]: holds at the centre of no cell")
-        else:
-            assert self.poincare is not None
-            squares = marking_squares(self.cells, len(mesh), self._bounds(), self.poincare.friedrichs)
-            marked = doerfler(squares, method.marking_fraction)
-            if too_small(mesh, self.cells, marked).all():
-                return marked[:0]
-            marked = with_face_layers(mesh, marked, method.refined_layers)
-        return marked[~too_small(mesh, self.cells, marked)]
-
-    def _start(self) -> Ints:
-        count = len(self.problem.mesh.cells)
-        if not self._fits(count, 0, count):
-            need = memory.needed(self.space, count, 0, count) / 1e9
+    def _start(self) -> Iterate:
+        count, degrees = len(self.problem.mesh.cells), first_degrees(self.task)
+        if (need := memory.needed(self.task, degrees[0], count, 0, count)) > 2e7 and need > available():
             raise SolveError(
-                f"not enough memory: the starting mesh of {count:,} cells needs about {need:.2g} GB"
+                f"not enough memory: the starting mesh of {count:,} cells needs about {need / 1e9:.2g} GB"
             )
-        self.mesh = (start_red if self.method.refinement == "red" else start_bisection)(self.problem.mesh)
-        self.cells.reserve(0, count)
-        self.cells.born[:count] = 1
-        return np.arange(count)
+        start = repair(self.problem.mesh) if self._may_redraw() else self.problem.mesh
+        self.notices = list(start.notices[len(self.problem.mesh.notices) :])
+        mesh = (start_red if self.method.refinement == "red" else start_bisection)(start)
+        iterate = blank(self.task, 1, mesh, *degrees)
+        for each in filter(None, (iterate, iterate.richer)):
+            each.cells.put(
+                slice(None), part=self._parts if self._parts.min() < self._parts.max() else self._parts[0]
+            )
+        return iterate
 
-    def _fits(self, cells: int, held: int, domain: int) -> bool:
-        need = memory.needed(self.space, cells, held, domain)
-        return need < 2e7 or need < available()
-
-    def _bounds(self) -> Bounds:
-        return Bounds(*(self.history[-1][name] for name in Bounds._fields))
-
-    def _end(self, status: str) -> None:
-        self.status = (
-            "completed" if status.startswith(("cell", "iteration")) and not self.stop.tolerance else status
+    def _may_redraw(self) -> bool:
+        """Mesh lines may follow jumps of the data, and the paper's method takes the mesh as it is."""
+        problem, method = self.problem, self.method
+        data = *problem.diffusion, *problem.velocity, problem.reaction, problem.source
+        by_cell = problem.chart or self._parts.min() < self._parts.max()
+        return not (
+            by_cell
+            or method.bound == "paper"
+            or method.subdomains
+            or may_jump([e for e in data if varies(e)])
         )
+
+    def _mark(self, iterate: Iterate, found: Assessment) -> Ints:
+        targets = unmet(self.task, self.stop, iterate, found) if self.stop.outputs else []
+        marked = mark(self.method, iterate, marking_squares(targets, found))
+        if len(marked) == 0:
+            raise _Limit("stalled", "the cells with the largest errors are too small to be refined")
+        if self.method.refinement in ("bisection", "red") and self.method.degree:
+            self._admit(len(iterate.mesh) + (2**iterate.mesh.dim - 1) * len(marked), 0, (1, 0))
+        return marked
+
+    def _admit(self, cells: int, domain: int, degrees: tuple[int, int]) -> None:
+        if cells > max(self.stop.cells, len(self.mesh)):
+            raise _Limit("cell_limit")
+        need = memory.needed(self.task, degrees[0], cells, len(self.mesh), domain)
+        if domain and need > 2e7 and need > available():
+            raise _Limit("memory_limit")
+
+    def _end(self, status: str, message: str = "") -> None:
+        completed = status in ("cell_limit", "iteration_limit") and not self.stop.has_goal
+        self.status, self.message = "completed" if completed else status, message
 
     def _check_stop(self) -> None:
-        stop, last, fixed = self.stop, self.history[-1], self.method.subdomains
-        if stop.tolerance and last["eta" if stop.norm == "energy" else "eta_aug"] <= stop.tolerance:
-            self.status = "converged"
-        elif last["iteration"] >= stop.iterations or (fixed is not None and last["iteration"] > len(fixed)):
+        stop, number, fixed = self.stop, self.iterate.number, self.method.subdomains
+        targets = unmet(self.task, stop, self.iterate, self.assessment)
+        if not targets and is_noise(self.assessment):
+            self._end("converged" if stop.has_goal else "completed", "the solution is exact up to rounding")
+        elif not targets and stop.has_goal:
+            self._end("converged")
+        elif targets and all(target.obstacle for target in targets):
+            self._end("stalled", "; ".join(target.obstacle for target in targets))
+        elif number >= stop.iterations or (fixed is not None and number > len(fixed)):
             self._end("iteration_limit")
 
-    def _record(self, step: Step, bounds: Bounds, timed: Stopwatch) -> None:
-        if not np.isfinite(bounds.eta):
-            raise SolveError(f"the error bound of iteration {step.iteration} is not finite")
-        patch, count = step.patch, len(self.mesh)
-        self.poincare = step.poincare
-        doubts = int(np.bitwise_or.reduce(self.cells.doubts[:count]))
-        doubts |= 0 if step.poincare.grounded else Doubt.FLOATING
-        self.provisional = bool(doubts & (Doubt.FLOATING | Doubt.COEFFICIENT))
-        hanging = self.mesh.hanging and step.iteration > 1
-        self.caveats = caveats(self.problem, self.method, doubts, bounds.eta_u > 0, hanging)
-        row = {
-            "iteration": step.iteration,
-            "scheme": "global" if patch.is_global else "local",
-            "cells": count,
-            "local_cells": patch.inner,
-            **bounds._asdict(),
-            **self._true_errors(step),
-            **{f"seconds_{phase}": seconds for phase, seconds in timed.items()},
-            "seconds_total": sum(timed.values()),
-            "h_max": step.h,
-            "unknowns": patch.inner * self.space.nodes,
-            "solver": step.solver,
-            "solver_steps": step.solver_steps,
-            "newton_steps": len(step.newton_norms) - 1 if step.newton_norms else None,
-            "guaranteed": not self.caveats,
-        }
-        self.history.append({name: row.get(name) for name in COLUMNS})
+    def _record(self, iterate: Iterate, found: Assessment, timed: Stopwatch) -> None:
+        estimate = found.estimate
+        if not np.isfinite(estimate.bounds.eta):
+            raise SolveError(f"the error bound of iteration {iterate.number} is not finite")
+        self.iterate, self.assessment = iterate, found
+        levels = filter(None, (found, found.richer))
+        self._known = [([e.bounds.eta for e in level.estimates], level.estimate.poincare) for level in levels]
+        hanging = iterate.mesh.hanging and iterate.number > 1
+        self.caveats = caveats(self.problem, self.method, estimate.doubts, estimate.bounds.eta_u > 0, hanging)
+        self.answers = history.answers(self.task, found, self.caveats, self.solution, self._whole)
+        errors = history.true_errors(iterate, found.primal, self.reference)
+        self.history.append(
+            history.make_row(iterate, found, timed, self.answers, guaranteed=not self.caveats, **errors)
+        )
 
-    def _true_errors(self, step: Step) -> dict[str, float]:
-        if self.reference is not None:
-            self.reference.update_errors(step.form, self.cells, step.u)
-        elif self.problem.exact is not None:
-            update_exact_errors(step.form, self.cells, self.problem.exact, step.u)
-        else:
-            return {}
-        energy, convection, l2 = np.sqrt(self.cells.errors[: len(self.mesh)].sum(axis=0)).tolist()
-        return {
-            "error_energy": energy,
-            "error_augmented": energy + convection + step.sums.error_jump,
-            "error_l2": l2,
-        }
+    def _whole(self) -> Approximation:
+        primal = self.assessment.primal
+        if self.problem.floating or not primal.form.patch.is_global:
+            patch, task = Patch(self.mesh, np.arange(len(self.mesh))), self.task.parts()[0]
+            primal = approximate(task, self.iterate, patch, self._known[0][1])[0]
+            primal.u -= offsets(self.iterate.cells, primal.fields)[patch.index, None]
+        return primal
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        """Of the last iterate. Every iteration sets it, so only a restored run comes here."""
+        with serial_blas():
+            indicator = self.iterate.fields[0]["indicator"].copy()
+            found = reassess(
+                self.task, self.iterate, Patch(self.mesh, np.arange(len(self.mesh))), self._known
+            )
+        self.iterate.fields[0].put(slice(None), indicator=indicator)
+        return found
+
+    @property
+    def mesh(self) -> AdaptiveMesh:
+        return self.iterate.mesh
 
     @property
     def guaranteed(self) -> bool:
         return bool(self.history) and not self.caveats
 
+    @property
+    def norm(self) -> float:
+        """The energy norm of the solution."""
+        return self.history[-1].get("norm") or self.assessment.estimate.norm
+
+    def balance(self) -> Balance:
+        return balance(
+            self.mesh,
+            self.assessment.primal.fields,
+            self.iterate.space.modes_per_side,
+            len(self.problem.conditions),
+        )
+
     def solution(self) -> Solution:
         """A copy of the last iterate."""
-        mesh, rows = self.mesh, self.cells.rows(len(self.mesh))
+        cells, fields, space = self.iterate.cells, self.assessment.primal.fields, self.iterate.space
         return make_solution(
             self.problem,
-            mesh,
-            self.method.degree,
-            rows["u"].copy(),
-            flux_moments=rows["flux"][:, 0].copy(),
-            flux_degree=self.space.flux_degree,
-            **{name: rows[name].copy() for name in ("indicator", "last_solved", "solved_in")},
+            self.mesh,
+            space.degree,
+            fields["u"] - offsets(cells, fields)[:, None] if self.problem.floating else fields["u"].copy(),
+            indicator=fields["indicator"].copy(),
+            last_solved=cells["last_solved"].copy(),
+            solved_in=cells["solved_in"].copy(),
+            flux_moments=fields["diffusive_flux"].copy(),
+            flux_degree=space.flux_degree,
         )
 
     def state(self) -> dict[str, np.ndarray]:
         """All that a new Run needs to go on. The arrays are views, valid until the next step."""
-        record = json.dumps(
-            {name: getattr(self, name) for name in ("history", "caveats", "poincare", "provisional")}
-        )
-        arrays = {name: getattr(self.mesh, name) for name in _MESH_ARRAYS} | self.cells.rows(len(self.mesh))
-        return arrays | {"record": np.frombuffer(record.encode(), np.uint8)}
+        record = {name: getattr(self, name) for name in ("history", "caveats", "notices")}
+        record["answers"] = {name: asdict(answer) for name, answer in self.answers.items()}
+        record["degrees"] = self.iterate.space.degree, self.iterate.space.flux_degree
+        record["bounds"] = [{"eta": etas, **poincare._asdict()} for etas, poincare in self._known]
+        return stored.to_arrays(self.iterate) | {
+            "record": np.frombuffer(json.dumps(record).encode(), np.uint8)
+        }
 
     def _restore(self, state: Mapping[str, np.ndarray]) -> None:
-        record = json.loads(state["record"].tobytes())
-        self.history, self.caveats = record["history"], record["caveats"]
-        self.poincare, self.provisional = Poincare(*record["poincare"]), record["provisional"]
-        arrays = {name: np.array(state[name], order="C") for name in _MESH_ARRAYS if name in state}
-        self.mesh = AdaptiveMesh(**arrays, hanging=self.method.refinement == "red")
-        self.cells = State.restore(state)
+        record, old = json.loads(state["record"].tobytes()), "face_terms" in state
+        self.history, self.caveats, self.notices = (
+            record["history"],
+            record["caveats"],
+            record.get("notices", []),
+        )
+        if old:
+            state, degree = stored.from_format_1(state), self.method.degree or 1
+            record["degrees"] = (
+                degree,
+                degree - 1 if self.method.flux_degree is None else self.method.flux_degree,
+            )
+            record["bounds"] = [{"eta": [self.history[-1]["eta"]], **Poincare(*record["poincare"])._asdict()}]
+        self._known = [(entry.pop("eta"), Poincare(**entry)) for entry in record["bounds"]]
+        for name, answer in record.get("answers", {}).items():
+            self.answers[name] = Answer(**answer | {"caveats": tuple(answer["caveats"])})
+        self.iterate = stored.from_arrays(self.task, state, len(self.history), record["degrees"])
+        if old:  # its Dirichlet data was only searched for jumps
+            form = Form(
+                self.problem, self.method, Patch(self.mesh, np.arange(len(self.mesh))), self.iterate.space
+            )
+            lift(form, self.iterate.fields[0], np.arange(len(self.mesh)), 0.01 * self.history[-1]["eta"])
         self._check_stop()

@@ -1,31 +1,26 @@
-"""One step on a local domain: solve there, reconstruct, and bring the bound up to date."""
+"""One step on a local domain: solve there, reconstruct, and bring the bounds up to date."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
-from ladg.compiled import clock, gather, scatter
-from ladg.dg.assembly import assemble
-from ladg.dg.boundary import neumann_labels
+from ladg.adapt.iterate import Assessment, Effort, Iterate, Stopwatch, Task
+from ladg.adapt.system import System
+from ladg.arrays import Floats
+from ladg.compiled import gather
 from ladg.dg.form import Form
-from ladg.dg.newton import newton
-from ladg.estimate.bound import Bounds, Loads, Poincare, combine
-from ladg.estimate.cell_terms import update_cell_terms
-from ladg.estimate.constants import update_constants
-from ladg.estimate.data_terms import add_neumann_terms, update_data
-from ladg.estimate.face_terms import update_face_terms
+from ladg.estimate.bound import Estimate, combine
+from ladg.estimate.bracket import bracketed, update_distances
+from ladg.estimate.caveats import Doubt
+from ladg.estimate.data import integrate_data
+from ladg.estimate.fluxes import reconstruct_fluxes
+from ladg.estimate.loads import Poincare
+from ladg.estimate.outputs import interval, update_output_terms
+from ladg.estimate.plain import update_contents
 from ladg.estimate.potential import oswald
-from ladg.estimate.ranges import Ranges
-from ladg.estimate.state import State
-from ladg.estimate.sums import BlockSums
-from ladg.linalg import solve
-from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.estimate.setting import Approximation, Setting
+from ladg.estimate.terms import update_terms
 from ladg.mesh.patch import Patch
-from ladg.problem.problem import Problem
-from ladg.problem.settings import Method
 
 # Shares of the previous bound that the solver and the quadrature may spend. What they leave stays
 # in the cells that a local step does not solve again, so the shares are small.
@@ -35,116 +30,160 @@ FIRST_TOLERANCE = 1e-8  # relative residual of the first solve, which has no bou
 TIGHTEST = 1e-14
 
 
-class Stopwatch(dict[str, float]):
-    """Seconds by phase, without compilation."""
+def solve_on(
+    task: Task, iterate: Iterate, patch: Patch, last: Assessment | None, timed: Stopwatch
+) -> Assessment:
+    """Solve each problem of the task on the patch's local domain, with the iterate as data on its rim."""
+    task, richer = task.parts()
+    rows, before = patch.index[: patch.inner], last.estimates if last else ()
+    solved_in = iterate.cells.take("solved_in", rows) | np.uint64((1 << (iterate.number - 1)) % 2**64)
+    iterate.cells.put(rows, last_solved=iterate.number, solved_in=solved_in, rounded_apart=False)
+    with timed("data"):
+        approximations = approximate(task, iterate, patch, _proven(task, last))
+        for approximation, tolerance in zip(approximations, _data_tolerances(task, before), strict=True):
+            _update_data(approximation, iterate.number, tolerance, bool(task.goals))
+    system = System(approximations[0], timed)
+    # Fluxes balance only as well as the equations are solved.
+    exactly = any(goal.output.fluxes for goal in task.goals)
+    scales = [estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
+    estimates = [
+        _solve(system, each, scale, exactly) for each, scale in zip(approximations, scales, strict=True)
+    ]
+    finer = richer and iterate.richer and solve_on(richer, iterate.richer, patch, last and last.richer, timed)
+    with timed("estimate"):
+        return assess(task, approximations, estimates, finer, system.effort)
 
-    @contextmanager
-    def __call__(self, phase: str) -> Iterator[None]:
-        start = clock()
-        yield
-        self[phase] = self.get(phase, 0.0) + clock() - start
+
+def approximate(task: Task, iterate: Iterate, patch: Patch, poincare: Poincare | None) -> list[Approximation]:
+    fraction = (
+        1e-4 if task.goals else 0.02
+    )  # an interval is of second order, and the data's error must be too
+    forms = [Form(problem, task.method, patch, iterate.space, fraction) for problem in task.problems]
+    if task.problem.nonlinear and not iterate.fields[0]["u"].any():  # the data may make no sense at u = 0
+        iterate.fields[0].put(slice(None), u=forms[0].conditions.typical_value())
+    setting = Setting(forms[0], iterate.cells, gather(iterate.fields[0]["u"], patch.index), poincare)
+    return [Approximation(form, setting, fields) for form, fields in zip(forms, iterate.fields, strict=True)]
 
 
-class Step:
-    """`previous` is the last bound; if `poincare` is None, the step finds it anew."""
+def assess(
+    task: Task,
+    approximations: list[Approximation],
+    estimates: list[Estimate],
+    finer: Assessment | None,
+    effort: Effort,
+) -> Assessment:
+    primal, *adjoints = approximations
+    if task.problem.floating:
+        update_contents(primal)
+    intervals = []
+    for goal, adjoint, estimate in zip(task.goals, adjoints, estimates[1:], strict=True):
+        update_output_terms(primal, adjoint)
+        intervals.append(interval(goal, primal, adjoint, (estimates[0], estimate)))
+    if finer:
+        update_distances(primal, finer.primal)
+        estimates = [bracketed(estimates[0], finer.estimate, finer.primal)]
+    return Assessment(primal, tuple(estimates), finer.intervals if finer else tuple(intervals), effort, finer)
 
-    def __init__(
-        self,
-        problem: Problem,
-        method: Method,
-        state: State,
-        mesh: AdaptiveMesh,
-        domain: Ints,
-        iteration: int,
-        previous: float,
-        poincare: Poincare | None,
-        timed: Stopwatch,
-    ) -> None:
-        self.state, self.iteration, self.previous, self.timed = state, iteration, previous, timed
-        self.solver_steps, self.newton_norms, self.solver = 0, list[float](), ""
-        with timed("refine"):
-            self.patch = patch = Patch(mesh, domain)
-            self.rows = patch.index[: patch.inner]
-            self.u = gather(state.u, patch.index)
-        with timed("data"):
-            self.form = Form(problem, method, patch, self.u)
-            if iteration == 1 and problem.nonlinear:  # the diffusion may make no sense at u = 0
-                self.u[:] = self.form.boundary.typical_value()
-            self._bound_coefficients()
-            self.poincare = poincare or self.loads.poincare()
-            self.changed = patch.index[: patch.near] if poincare else np.arange(len(mesh))
-            new = np.flatnonzero(state.born[self.rows] == iteration)
-            tolerance = DATA_SHARE * previous * (len(new) / len(mesh)) ** 0.5
-            update_data(self.form, state, new, self.poincare.friedrichs, tolerance)
-            self.form.source = gather(state.source, self.rows)
 
-    def _bound_coefficients(self) -> None:
-        self.ranges = Ranges(self.form, self.u)
-        update_constants(self.form, self.ranges, self.state)
-        self.loads = Loads(self.patch, self.state, neumann_labels(self.form.problem))
+def _proven(task: Task, last: Assessment | None) -> Poincare | None:
+    """The constants of the domain, if they hold on finer meshes too."""
+    doubtful = (
+        not last or task.problem.floating or last.estimate.doubts & (Doubt.FLOATING | Doubt.COEFFICIENT)
+    )
+    return None if doubtful or not last else last.estimate.poincare
 
-    def run(self, sums: BlockSums) -> Bounds:
-        given = self.form.method.solver_tolerance
-        self._solve(given or (TIGHTEST if self.previous else FIRST_TOLERANCE), 0 if given else self.previous)
-        bounds = self._estimate(sums)
-        # The bound may have fallen further than the solver allowed for. In a local step, though, a
-        # large algebraic term is mostly that of the frozen cells.
-        own = self.patch.is_global or bounds.eta < 0.1 * self.previous
-        if not given and self.solver_steps and own and bounds.eta_algebraic > 0.05 * bounds.eta:
-            self._solve(TIGHTEST, 0)
-            bounds = self._estimate(sums)
-        return bounds
 
-    def _solve(self, tolerance: float, scale: float) -> None:
-        form, inner, target = self.form, self.patch.inner, SOLVER_SHARE * scale
-        with self.timed("assemble"):
-            coarse = form.coarse_space() if form.method.solver == "auto" else None
+def _data_tolerances(task: Task, before: tuple[Estimate, ...]) -> list[float]:
+    """In an interval, the error of one problem's data meets the norm of the other's solution."""
+    if not before:
+        return [0.0] * len(task.problems)
+    shares = [min(1.0, estimate.bounds.eta / estimate.norm) if estimate.norm else 1.0 for estimate in before]
+    partners = [min(shares[1:], default=1.0)] + [shares[0]] * len(task.goals)
+    return [
+        DATA_SHARE * estimate.bounds.eta * share for estimate, share in zip(before, partners, strict=True)
+    ]
 
-        symmetric = not (form.convective or form.problem.nonlinear)
-        linear = partial(solve, method=form.method.solver, symmetric=symmetric, coarse=coarse)
 
-        if form.problem.nonlinear:
-            with self.timed("solve"):
-                solved, self.newton_norms = newton(
-                    form, self.u, linear, form.method.solver_tolerance or 1e-10
-                )
-        else:
-            with self.timed("assemble"):
-                matrix, load = assemble(form, self.u)
-            with self.timed("solve"):
-                start = self.u[:inner] if self.iteration > 1 or self.solver else None
-                solved = linear(
-                    matrix, load, start, tolerance=tolerance, excess=self._excess(target) if target else None
-                )
-        self.u[:inner] = solved.x
-        self.solver_steps, self.solver = self.solver_steps + solved.steps, solved.solver
+def _update_data(approximation: Approximation, iteration: int, tolerance: float, renew: bool) -> None:
+    """On the new cells, and with `renew` where the tolerance has fallen below the old cells' errors."""
+    form, constants, fields = approximation.form, approximation.setting.constants, approximation.fields
+    rows, friedrichs = form.patch.index[: form.patch.inner], approximation.setting.poincare.friedrichs
+    due = constants.take("born", rows) == iteration
+    if renew:
+        errors = constants.take("cutoff", rows) * fields.take("source_moment_error", rows)
+        errors += (
+            friedrichs * fields.take("source_mean_error", rows) / np.sqrt(constants.take("volume", rows))
+        )
+        due |= errors > 10 * tolerance / np.sqrt(constants.count)
+    share = np.sqrt(due.sum() / constants.count)
+    integrate_data(form, constants, fields, np.flatnonzero(due), friedrichs, tolerance * share)
 
-    def _excess(self, target: float) -> Callable[[Floats], float]:
-        """From a residual to its algebraic term over `target`. A cell's entries sum to its imbalance."""
-        term = self.loads.of_residual(self.poincare.friedrichs, target)
-        return lambda residual: term(residual @ np.ones(residual.shape[1])) / target
 
-    def _estimate(self, sums: BlockSums) -> Bounds:
-        form, patch, state, rows, u = self.form, self.patch, self.state, self.rows, self.u
-        method, poincare = form.method, self.poincare
-        with self.timed("estimate"):
-            if form.problem.nonlinear:
-                self._bound_coefficients()
-            s = gather(state.potential, patch.index[: patch.near])
-            # Where the diffusion jumps, the stiffer side sets the potential.
-            weights = np.ones(1) if method.conventions == "tables" else self.ranges.diffusion_max
-            s[: patch.inner] = oswald(form, u[: patch.inner], s, weights)
-            scatter(state.u, rows, u)
-            scatter(state.potential, rows, s)
-            state.last_solved[rows] = self.iteration
-            state.solved_in[rows] |= np.uint64((1 << (self.iteration - 1)) % 2**64)
-            state.doubts[rows] = state.data_doubts[rows] | self.ranges.doubts
-            update_cell_terms(form, self.ranges, state, u, s, poincare.weakest)
-            add_neumann_terms(form, self.ranges, state)
-            update_face_terms(form, state, u, s, poincare.weakest)
-            sharp = method.bound == "sharp"
-            self.sums, self.h = sums.update(
-                state, len(patch.mesh), self.changed, poincare.friedrichs, poincare.reach, sharp
+def _solve(system: System, approximation: Approximation, previous: float, exactly: bool) -> Estimate:
+    """`previous` is the last bound, or 0."""
+    form, timed = approximation.form, system.timed
+    if form.problem.nonlinear:
+        return _estimate(approximation, system.solve_nonlinear(), timed)
+    given, load, u = (
+        form.method.solver_tolerance,
+        system.load(approximation),
+        approximation.u[: form.patch.inner],
+    )
+    tolerance = given or (TIGHTEST if previous or exactly else FIRST_TOLERANCE)
+    target = 0 if given or exactly else SOLVER_SHARE * previous
+    estimate = _estimate(
+        approximation, system.solve(approximation, load, u if previous else None, tolerance, target), timed
+    )
+
+    def unsolved(estimate: Estimate) -> bool:
+        """In a local step, a large algebraic term is mostly that of the frozen cells."""
+        eta, algebraic = estimate.bounds.eta, estimate.bounds.eta_algebraic
+        return not given and (form.patch.is_global or eta < 0.1 * previous) and algebraic > 0.05 * eta
+
+    if (
+        system.effort.solver_steps and not exactly and unsolved(estimate)
+    ):  # the bound fell further than allowed for
+        estimate = _estimate(approximation, system.solve(approximation, load, u, TIGHTEST), timed)
+    # The rounded matrix may be far from the form, at a large contrast or offset. The reconstructed fluxes
+    # are not, so their imbalance corrects the solution, with a secant step if that overshoots.
+    rows, old = form.patch.index[: form.patch.inner], np.inf
+    while unsolved(estimate) and estimate.bounds.eta_rounding < estimate.bounds.eta_algebraic < 0.7 * old:
+        old, defect = estimate.bounds.eta_algebraic, approximation.fields.take("algebraic_load", rows)
+        change = system.solve(approximation, np.outer(defect, system.mean), None, 1e-6)
+        estimate = _estimate(approximation, u + change, timed)
+        means, left = change @ system.mean, approximation.fields.take("algebraic_load", rows)
+        if estimate.bounds.eta_algebraic > 0.1 * old and means @ (defect - left) != 0:
+            estimate = _estimate(
+                approximation, u + (means @ left) / (means @ (defect - left)) * change, timed
             )
-            proven = method.conventions == "proven"
-            return combine(self.sums, self.h, self.loads, poincare, sharp, form.convective, proven)
+    return estimate
+
+
+def _estimate(approximation: Approximation, solved: Floats, timed: Stopwatch) -> Estimate:
+    form, fields, u, s = approximation.form, approximation.fields, approximation.u, approximation.s
+    inner, setting = form.patch.inner, approximation.setting
+    with timed("estimate"):
+        u[:inner] = solved
+        if form.problem.nonlinear:
+            approximation.setting = setting = Setting(form, setting.constants, u, setting.poincare)
+        # Where the diffusion jumps, the stiffer side sets the potential.
+        weights = np.ones(1) if form.method.conventions == "tables" else setting.ranges.diffusion_max[:inner]
+        s[:inner] = oswald(form, u[:inner], s[: form.patch.near], weights)
+        fields.put(form.patch.index[:inner], u=u[:inner], potential=s[:inner])
+        reconstruct_fluxes(form, u, fields)
+        update_terms(approximation)
+        return combine(approximation)
+
+
+def reassess(
+    task: Task, iterate: Iterate, patch: Patch, known: list[tuple[list[float], Poincare]]
+) -> Assessment:
+    """Of a stored iterate, from its fields. `known` has the bounds and the constants that it had."""
+    (task, richer), (etas, poincare) = task.parts(), known[0]
+    approximations = approximate(task, iterate, patch, poincare)
+    for approximation in approximations:
+        update_terms(approximation)
+    finer = richer and iterate.richer and reassess(richer, iterate.richer, patch, known[1:])
+    found = assess(task, approximations, [combine(each) for each in approximations], finer, Effort())
+    pairs = zip(found.estimates, etas, strict=True)
+    return replace(found, estimates=tuple(replace(e, bounds=e.bounds._replace(eta=eta)) for e, eta in pairs))

@@ -8,6 +8,8 @@ times the cells of the mesh: at degree 1 in 2D the bound falls like the root of 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ladg.adapt.iterate import Assessment
+
 PRICE = 2.0
 # The share of the cells that a local step must leave out, to pay for bounding its interface. A global
 # step that this forces solves at most 1.2 times the cells of the local one.
@@ -31,3 +33,13 @@ def goes_global(history: Sequence[Mapping[str, Any]], domain: int, cells: int) -
     last = max((k for k, row in enumerate(history) if row["scheme"] == "local"), default=0)
     growth = max(shares[last] - shares[max(last - 1, 0)], 0) / 2 ** (len(history) - 1 - last)
     return 1 - domain / cells < max(LEAST_SAVING, PRICE * (shares[-1] + growth))
+
+
+def spoils(found: Assessment, last: Assessment) -> bool:
+    """Whether a local step raised a bound or left one that is mostly interface, so must be redone."""
+    pairs = zip(
+        (found.estimate, *found.finest.estimates), (last.estimate, *last.finest.estimates), strict=True
+    )
+    return any(
+        new.bounds.eta > old.bounds.eta or _interface_share(new.bounds._asdict()) > 0.7 for new, old in pairs
+    )

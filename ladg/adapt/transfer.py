@@ -1,72 +1,63 @@
-"""Hand the state of refined cells to their children."""
+"""From one iterate to the next: the solutions and the potentials stay the same functions."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from ladg.adapt.iterate import Iterate, Task, blank
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks, scratch, stack_kernel
-from ladg.estimate.state import State
-from ladg.integrate import lagrange
-from ladg.mesh.adaptive import AdaptiveMesh, Refinement
-from ladg.mesh.metrics import measure_cells
+from ladg.dg.fields import raised
+from ladg.mesh.adaptive import Refinement, corners_in_parents
 
 
 @stack_kernel
-def _restrict(
-    start: int,
-    stop: int,
-    lattice: Ints,
-    points: Floats,
-    cells: Ints,
-    children: Ints,
-    origins: Ints,
-    gradients: Floats,
-    old: tuple[Floats, Floats],
-    new: tuple[Floats, Floats],
-) -> None:
-    """`origins`, `gradients` and `old` belong to each child's parent."""
-    dim, nodes, degree = points.shape[1], len(lattice), lattice[0, 0]
-    corners, factors = scratch((dim + 1, dim + 1)), scratch((dim + 1, degree + 1))
-    for k in range(start, stop):
-        child = children[k]
-        for vertex in range(dim + 1):
-            corners[vertex, 0] = 1.0
-            for i in range(1, dim + 1):
-                total = 0.0
-                for a in range(dim):
-                    total += gradients[k, i, a] * (points[cells[child, vertex], a] - points[origins[k], a])
-                corners[vertex, i] = np.floor(total * 256 + 0.5) / 256  # one step halves an edge a few times
-                corners[vertex, 0] -= corners[vertex, i]
+def _restrict(start: int, stop: int, lattice: Ints, corners: Floats, old: Floats, new: Floats) -> None:
+    """`corners` are barycentric in each child's parent. `old` and `new` are (fields, children, nodes)."""
+    dim, nodes, degree = corners.shape[1] - 1, len(lattice), lattice[0, 0]
+    factors, basis = scratch((dim + 1, degree + 1)), scratch((nodes,))
+    for child in range(start, stop):
         for node in range(nodes):
             for i in range(dim + 1):
                 t = 0.0
                 for vertex in range(dim + 1):
-                    t += lattice[node, vertex] * corners[vertex, i]
+                    t += lattice[node, vertex] * corners[child, vertex, i]
                 factors[i, 0] = 1.0
                 for power in range(degree):
                     factors[i, power + 1] = factors[i, power] * (t - power) / (power + 1)
-            first = second = 0.0
             for j in range(nodes):
-                basis = 1.0
+                basis[j] = 1.0
                 for i in range(dim + 1):
-                    basis *= factors[i, lattice[j, i]]
-                first, second = first + basis * old[0][k, j], second + basis * old[1][k, j]
-            new[0][child, node], new[1][child, node] = first, second
+                    basis[j] *= factors[i, lattice[j, i]]
+            for field in range(len(old)):
+                total = 0.0
+                for j in range(nodes):
+                    total += basis[j] * old[field, child, j]
+                new[field, child, node] = total
 
 
-def transfer(state: State, old: AdaptiveMesh, refinement: Refinement, degree: int, iteration: int) -> None:
-    """The solution and the potential stay the same functions."""
+def refined(iterate: Iterate, refinement: Refinement) -> Iterate:
     mesh, children, parents = refinement
-    state.reserve(len(old), len(mesh))
-    holders = old.cells.take(parents, axis=0)
-    where = (
-        mesh.points,
-        mesh.cells,
-        children,
-        holders[:, 0].copy(),
-        measure_cells(old.points, holders).gradients,
-    )
-    fields = state.u, state.potential
-    before = tuple(field.take(parents, axis=0) for field in fields)
-    in_chunks(_restrict, len(children), lagrange.lattice(mesh.dim, degree), *where, before, fields)
-    state.solved_in[children] = state.solved_in[parents]
-    state.born[children] = iteration
+    corners = corners_in_parents(iterate.mesh, refinement)
+    inherited = {name: iterate.cells.take(name, parents) for name in ("solved_in", "part")}
+    iterate.cells.grow(len(mesh))
+    iterate.cells.put(children, born=iterate.number + 1, **inherited)
+    for fields in iterate.fields:
+        old = np.stack([fields.take("u", parents), fields.take("potential", parents)])
+        new = np.empty_like(old)
+        in_chunks(_restrict, len(children), iterate.space.lattice, corners, old, new)
+        fields.grow(len(mesh))
+        fields.put(children, u=new[0], potential=new[1])
+    richer = iterate.richer and refined(iterate.richer, refinement)
+    return replace(iterate, number=iterate.number + 1, mesh=mesh, richer=richer)
+
+
+def enriched(task: Task, iterate: Iterate, degree: int, flux_degree: int) -> Iterate:
+    """In a larger space. All cells count as new, so the step must be a global one."""
+    new = blank(task, iterate.number, iterate.mesh, degree, flux_degree)
+    for old, fresh in (iterate, new), (iterate.richer, new.richer):
+        if old and fresh:
+            fresh.cells.put(slice(None), **{name: old.cells[name] for name in ("solved_in", "part")})
+            for before, after in zip(old.fields, fresh.fields, strict=True):
+                after.put(slice(None), u=raised(before["u"], old.space, fresh.space))
+    return new

@@ -11,8 +11,8 @@ from ladg.benchmark import ours
 from ladg.benchmark.problems import regime_case
 from ladg.benchmark.processes import Row, isolated
 from ladg.compiled import in_chunks, kernel, thread_count
-from ladg.dg.assembly import assemble
 from ladg.dg.form import Form
+from ladg.dg.jacobian import linearise
 from ladg.mesh.patch import Patch
 
 
@@ -61,16 +61,15 @@ def kernels(problem: Mapping[str, Any], stream_bytes: int) -> list[Row]:
     chunk = -(-count // thread_count())
     run = ours.finished(regime_case(**problem))
     cells = len(run.mesh)
-    u = run.cells.u[:cells]
-    form = Form(run.problem, run.method, Patch(run.mesh, np.arange(cells)), u)
-    form.source = run.cells.source[:cells]
-    matrix, load = assemble(form, u)
+    u, source = (run.iterate.fields[0][name] for name in ("u", "source"))
+    form = Form(run.problem, run.method, Patch(run.mesh, np.arange(cells)), run.iterate.space)
+    matrix, load = linearise(form, source, u)
     stored = matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes + 2 * load.nbytes
     mesh = sum(part.nbytes for part in (*form.patch.geometry, *form.patch.faces))
     work: dict[str, tuple[Callable[[], object], int]] = {
         "stream read": (lambda: in_chunks(_read, count, *streams, chunk=chunk), 24 * count),
         "stream triad": (lambda: in_chunks(_triad, count, *streams, chunk=chunk), 24 * count),
         "product": (lambda: matrix.multiply(u.reshape(-1), load.reshape(-1)), stored),
-        "assembly": (lambda: assemble(form, u), stored + mesh),
+        "assembly": (lambda: linearise(form, source, u), stored + mesh),
     }
     return [{"work": name, "seconds": _fastest(call), "bytes": moved} for name, (call, moved) in work.items()]

@@ -1,121 +1,154 @@
-"""The numerical flux of the SWIP form (paper, sections 2.1 and 4.1).
+"""The numerical flux of the SWIP form (paper, sections 2.1 and 4.1). Out of a face's first cell it is
 
-Assembly and flux reconstruction both take it from here, so local conservation holds by construction.
+    t . n = penalty [u] - {A grad u}_omega . n,        q . n = upwind_1 u_1 + upwind_2 u_2.
+
+Inner, hanging, periodic, rim, Dirichlet, Robin and contact faces differ in these factors only. Assembly and
+reconstruction both take the flux from here, so local conservation holds by construction.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats
-from ladg.compiled import inline, size
-from ladg.dg.boundary import INTERIOR, NEUMANN, BoundaryData
-from ladg.dg.coefficients import FaceValues, at
+from ladg.arrays import Bools, Floats, Ints
+from ladg.compiled import inline, size, stack_kernel
+from ladg.dg.coefficients import at
 from ladg.dg.space import FaceTables, Sizes
 from ladg.mesh.faces import Faces
 from ladg.mesh.metrics import Geometry
 
-DIFFUSIVE, CONVECTIVE, JUMP = range(3)
-
 
 class Skeleton(NamedTuple):
-    """All that the flux reads beside the coefficients."""
+    """The faces of a patch. A *side* of a face is 0 for its first cell and 1 for its second."""
 
     sizes: Sizes
     geometry: Geometry
     faces: Faces
     tables: FaceTables
-    boundary: BoundaryData
-    penalty: float  # the paper's eta_sigma, or 0 to use `penalty_by_cell`
-    penalty_by_cell: Floats  # (cells,) the penalty factor of a side of measure 1
+    inner: int  # the cells before this one are solved
+    tied: Bools  # (faces,) see conditions.py
+
+
+class Law(NamedTuple):
+    """The factors of the flux, each (components, points, faces) as in coefficients.py."""
+
+    penalty: Floats  # or the conductance of a face that is not tied
+    conormals: Floats  # side * d + a: omega A n along reference coordinate a of that side's cell
+    shares: Floats  # side: 1 - omega, its part of a source on the face
+    upwind: Floats  # side: the part of beta . n that carries its value
+
+
+class Trace(NamedTuple):
+    """A function at a point of a face, from one side."""
+
+    value: float
+    conormal: float  # omega A grad . n
+
+
+class Flux(NamedTuple):
+    """Out of the first cell: numbers at one point, or arrays (faces, q)."""
+
+    diffusive: Floats
+    convective: Floats
+    jump: Floats
 
 
 @inline
-def conormal(
-    skeleton: Skeleton, diffusion: Floats, item: int, point: int, half: int, sign: float, out: Floats
-) -> float:
-    """A n in the reference coordinates of the cell of `half`, written to `out` (d,). Returns n . A n."""
-    dim, face = size(skeleton.sizes.dim), half >> 1
-    cell, normal = skeleton.faces.cells[face, half & 1], skeleton.faces.normal
-    delta = 0.0
+def numerical_flux(law: Law, face: int, point: int, first: Trace, second: Trace, base: float) -> Flux:
+    """The traces' values are taken less `base`, so that a large offset does not round their jump."""
+    jump = first.value - second.value
+    diffusive = at(law.penalty, 0, point, face) * jump - (first.conormal + second.conormal)
+    convective = at(law.upwind, 0, point, face) * (first.value + base)
+    convective += at(law.upwind, 1, point, face) * (second.value + base)
+    return Flux(diffusive, convective, jump)
+
+
+@inline
+def basis_trace(skeleton: Skeleton, conormals: Floats, face: int, side: int, point: int, node: int) -> Trace:
+    dim, embedding = size(skeleton.sizes.dim), np.uint64(skeleton.faces.embedding[face, side])
+    conormal = 0.0
     for a in range(dim):
-        out[a] = 0.0
-    for b in range(dim):
-        component = 0.0
-        for c in range(dim):
-            component += at(diffusion, item, point, b * dim + c) * normal[face, c]
-        delta += component * normal[face, b]
-        for a in range(dim):
-            out[a] += sign * component * skeleton.geometry.gradients[cell, a + 1, b]
-    return delta
-
-
-@inline
-def penalty_factor(skeleton: Skeleton, half: int) -> float:
-    """The penalty is the sum over a face's cells of this factor times omega^2 delta.
-
-    For a given eta_sigma that is the paper's eta_sigma gamma_sigma / h_sigma.
-    """
-    faces, face = skeleton.faces, half >> 1
-    if skeleton.penalty > 0:
-        return (
-            skeleton.penalty * (2 if skeleton.boundary.kind[face] == INTERIOR else 1) / faces.diameter[face]
+        conormal += (
+            at(conormals, side * dim + a, point, face) * skeleton.tables.gradients[embedding, point, a, node]
         )
-    side = faces.measure[face] / (faces.fraction[face] if half & 1 else 1.0)
-    return skeleton.penalty_by_cell[faces.cells[face, half & 1]] * side
+    return Trace(skeleton.tables.values[embedding, point, node], conormal)
 
 
 @inline
-def _weigh(skeleton: Skeleton, diffusion: Floats, item: int, half: int, point: int, out: Floats) -> None:
-    """Row s of `out` gets omega A n of side s, and ``out[0, d]`` the penalty."""
-    dim = size(skeleton.sizes.dim)
-    kind, sign = skeleton.boundary.kind[half >> 1], 1.0 - 2.0 * (half & 1)
-    delta = conormal(skeleton, diffusion, 2 * item, point, half, sign, out[0])
-    weight, out[0, dim] = 0.0 if kind == NEUMANN else 1.0, 0.0
-    if kind == INTERIOR:
-        other = conormal(skeleton, diffusion, 2 * item + 1, point, half ^ 1, sign, out[1])
-        weight, other_weight = other / (delta + other), delta / (delta + other)
-        out[0, dim] = penalty_factor(skeleton, half ^ 1) * other_weight**2 * other
-        for a in range(dim):
-            out[1, a] *= other_weight
-    out[0, dim] += penalty_factor(skeleton, half) * weight**2 * delta
-    for a in range(dim):
-        out[0, a] *= weight
+def _trace(skeleton: Skeleton, law: Law, u: Floats, face: int, side: int, point: int, base: float) -> Trace:
+    cell, value, conormal = skeleton.faces.cells[face, side], 0.0, 0.0
+    for node in range(size(skeleton.sizes.nodes)):
+        basis = basis_trace(skeleton, law.conormals, face, side, point, node)
+        value += basis.value * (u[cell, node] - base)
+        conormal += basis.conormal * (u[cell, node] - base)
+    return Trace(value, conormal)
 
 
-@inline
-def numerical_flux(
-    skeleton: Skeleton, values: FaceValues, item: int, half: int, point: int, rows: Floats, conormals: Floats
+@stack_kernel
+def face_fluxes(
+    start: int, stop: int, skeleton: Skeleton, law: Law, u: Floats, faces: Ints, beyond: Floats, out: Flux
 ) -> None:
-    """The fluxes out of the cell of `half` at a quadrature point, as linear forms. Take the points in turn.
+    """The flux of `u` through `faces`, once for both cells. `beyond` (faces, q) is u outside the domain."""
+    for k in range(start, stop):
+        face = faces[k]
+        base = u[skeleton.faces.cells[face, 0], 0]
+        for point in range(len(skeleton.tables.weights)):
+            first = _trace(skeleton, law, u, face, 0, point, base)
+            if skeleton.faces.cells[face, 1] >= 0:
+                second = _trace(skeleton, law, u, face, 1, point, base)
+            else:
+                second = Trace(beyond[face, point] - base, 0.0)
+            flux = numerical_flux(law, face, point, first, second, base)
+            out.diffusive[k, point], out.convective[k, point], out.jump[k, point] = flux
 
-    `rows` (3, 2, nodes) gets DIFFUSIVE, CONVECTIVE and JUMP: the factors of the cell's own
-    coefficients, then of the other cell's. On the boundary, ``rows[:, 1, 0]`` is the part that comes
-    from the data. `conormals` (2, d + 1) starts with the cell's omega A n in reference coordinates.
-    `item` indexes `values`.
+
+@inline
+def _normal_diffusion(diffusion: Floats, normal: Floats, dim: int, face: int, point: int, a: int) -> float:
+    """Component a of A n."""
+    if len(diffusion) == 1:
+        return at(diffusion, 0, point, face) * normal[face, a]
+    total = 0.0 * at(diffusion, 0, point, face)
+    for b in range(dim):
+        total += at(diffusion, a * dim + b, point, face) * normal[face, b]
+    return total
+
+
+@stack_kernel
+def weigh(
+    start: int, stop: int, skeleton: Skeleton, diffusion: tuple[Floats, Floats], factors: Floats, out: Law
+) -> None:
+    """omega_1 = delta_2 / (delta_1 + delta_2) with delta = n . A n; penalty = sum of factor omega^2 delta.
+
+    `diffusion` is A on each side, and `factors` (faces, 2) weigh the sides in the penalty. A side that is
+    not solved has omega = 0. Complex values pass through, for the derivative by A.
     """
-    dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
-    faces, tables, face, which = skeleton.faces, skeleton.tables, np.uint64(half >> 1), half & 1
-    kind = skeleton.boundary.kind[face]
-    if point == 0 or values.diffusion.shape[1] > 1:
-        _weigh(skeleton, values.diffusion, item, half, point, conormals)
-    speed, penalty, jump = 0.0, conormals[0, dim], 0.0 if kind == NEUMANN else 1.0
-    for a in range(dim):
-        speed += (1 - 2 * which) * at(values.velocity, item, point, a) * faces.normal[face, a]
-    outflow = speed if kind == NEUMANN else max(speed, 0.0)
-
-    for side in range(2):
-        if side == 1 and kind != INTERIOR:
-            data = skeleton.boundary.values[skeleton.boundary.slot[face], point]
-            rows[JUMP, 1, 0] = -jump * data
-            rows[DIFFUSIVE, 1, 0] = -data if kind == NEUMANN else -penalty * data
-            rows[CONVECTIVE, 1, 0] = (speed - outflow) * data
-            continue
-        embedding = np.uint64(faces.embedding[face, which ^ side])
-        for i in range(nodes):
-            value, slope = tables.values[embedding, point, i], 0.0
+    dim, faces, gradients = size(skeleton.sizes.dim), skeleton.faces, skeleton.geometry.gradients
+    for face in range(start, stop):
+        cells = faces.cells[face, 0], faces.cells[face, 1]
+        solved = cells[0] < skeleton.inner, 0 <= cells[1] < skeleton.inner
+        for point in range(out.penalty.shape[1]):
+            first = second = zero = 0.0 * at(diffusion[0], 0, point, face)
             for a in range(dim):
-                slope += conormals[side, a] * tables.gradients[embedding, point, a, i]
-            rows[JUMP, side, i] = jump * value if side == 0 else -value
-            rows[DIFFUSIVE, side, i] = penalty * rows[JUMP, side, i] - slope
-            rows[CONVECTIVE, side, i] = (outflow if side == 0 else speed - outflow) * value
+                first += (
+                    _normal_diffusion(diffusion[0], faces.normal, dim, face, point, a) * faces.normal[face, a]
+                )
+                second += (
+                    _normal_diffusion(diffusion[1], faces.normal, dim, face, point, a) * faces.normal[face, a]
+                )
+            omega = zero + solved[0], zero + solved[1]
+            if solved[0] and solved[1]:
+                total = first + second
+                omega = (second / total, first / total) if total.real > 0 else (zero + 0.5, zero + 0.5)
+            if not skeleton.tied[face]:
+                omega = zero, zero
+            penalty = factors[face, 0] * omega[0] ** 2 * first + factors[face, 1] * omega[1] ** 2 * second
+            out.penalty[0, point, face] = penalty
+            for side in range(2):
+                if len(out.shares):
+                    out.shares[side, point, face] = omega[1 - side] if skeleton.tied[face] else zero + 0.5
+                for a in range(dim):
+                    total = zero
+                    for b in range(dim if solved[side] else 0):
+                        along = _normal_diffusion(diffusion[side], faces.normal, dim, face, point, b)
+                        total += along * gradients[cells[side], a + 1, b]
+                    out.conormals[side * dim + a, point, face] = omega[side] * total

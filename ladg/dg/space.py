@@ -28,11 +28,14 @@ class Sizes(NamedTuple):
 
 
 class CellTables(NamedTuple):
+    """A table that is the same at all points has one point only."""
+
     weights: Floats  # (q,)
     values: Floats  # (q, nodes)
-    gradients: Floats  # (q, d, nodes)
-    hessians: Floats  # (q, d, d, nodes)
-    fields: Floats  # (q, d + 1, moments) the RTN basis, then its divergence
+    gradients: Floats  # (d, q, nodes)
+    hessians: Floats  # (d, d, q, nodes)
+    fields: Floats  # (d, q, moments) the RTN basis
+    divergences: Floats  # (q, moments)
     tests: Floats  # (q, tests) the basis of P_(r-1)
 
 
@@ -46,10 +49,11 @@ class FaceTables(NamedTuple):
 
 
 class Space:
-    """P_l with fluxes in RTN_r, on Gauss rules of `order` points in each direction."""
+    """P_l with fluxes in RTN_r. With `variable` coefficients, the rules treat them as of degree l."""
 
-    def __init__(self, dim: int, degree: int, flux_degree: int, order: int) -> None:
-        self.dim, self.degree, self.flux_degree = dim, degree, flux_degree
+    def __init__(self, dim: int, degree: int, flux_degree: int, variable: bool) -> None:
+        self.dim, self.degree, self.flux_degree, self.variable = dim, degree, flux_degree, variable
+        order = 2 * degree + 1 if variable else max(degree + 1, flux_degree + 2)
         self.lattice = lagrange.lattice(dim, degree)
         self.nodes = len(self.lattice)
         self.sizes = Sizes(fixed(dim), fixed(self.nodes) if degree == 1 else self.nodes)
@@ -60,11 +64,22 @@ class Space:
         values = lagrange.basis(degree, self.points)
         self.mass = values.T * weights @ values  # of a cell of volume 1
         fields = self._spanning_fields(self.points)
-        fields = fields @ np.linalg.inv(self._moments(fields, weights))
-        self.moments = fields.shape[-1]
-        gradients = lagrange.gradients(degree, self.points).swapaxes(1, 2)
-        hessians = lagrange.hessians(degree, self.points).transpose(0, 2, 3, 1)
-        tables = weights, values, gradients, hessians, fields, self._tests(self.points)
+        moments = self._moments(fields, weights)
+        fields = fields @ np.linalg.inv(moments)
+        self.moments, self.modes_per_side = fields.shape[-1], self._whole.modes.shape[2]
+        # The relative error of evaluating a field with these tables.
+        self.rounding = np.finfo(float).eps * (4 * self.nodes + np.linalg.cond(moments))
+        tables = CellTables(
+            weights=weights,
+            values=values,
+            gradients=lagrange.gradients(degree, self.points[: 1 if degree == 1 else None]).transpose(
+                2, 0, 1
+            ),
+            hessians=lagrange.hessians(degree, self.points).transpose(2, 3, 0, 1),
+            fields=fields[:, :dim].swapaxes(0, 1),
+            divergences=fields[: 1 if flux_degree == 0 else None, dim],
+            tests=self._tests(self.points),
+        )
         self.cell = CellTables(*(np.array(table, order="C") for table in tables))
 
     def on_faces(self, patch: Patch) -> FaceTables:
@@ -84,6 +99,12 @@ class Space:
         """Maps nodal values to Bernstein coefficients, between which a polynomial's values lie."""
         scale = factorial(self.degree) / np.vectorize(factorial)(self.lattice).prod(axis=1)
         return np.linalg.inv(scale * ((self.lattice[:, None] / self.degree) ** self.lattice).prod(axis=2))
+
+    @cached_property
+    def onto_modes(self) -> Floats:
+        """The projection (q, q) of values at a face's points on P_r."""
+        modes = self.modes(self.face_points)
+        return modes @ modes.T * self.face_weights
 
     def modes(self, points: Floats) -> Floats:
         """The orthonormal basis of P_r on a face, at barycentric `points` (..., d)."""
@@ -135,7 +156,4 @@ class Space:
         return np.concatenate(rows)
 
 
-@cache
-def make_space(dim: int, degree: int, flux_degree: int, variable: bool) -> Space:
-    """With coefficients that vary inside cells, the rule treats them as polynomials of degree l."""
-    return Space(dim, degree, flux_degree, 2 * degree + 1 if variable else max(degree + 1, flux_degree + 2))
+make_space = cache(Space)

@@ -1,98 +1,22 @@
 """From the cells' terms to the bounds: the paper's theorems 3.1 and 3.2, and that of docs/bound.md."""
 
-from collections.abc import Callable
-from functools import cached_property
+from dataclasses import dataclass
 from math import hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Bools, Floats
-from ladg.estimate import state as at
-from ladg.estimate.network import Network
-from ladg.estimate.state import State
-from ladg.estimate.sums import Sums
-from ladg.mesh.metrics import bounding_box
-from ladg.mesh.patch import Patch
+from ladg.arrays import Floats
+from ladg.estimate.caveats import Doubt
+from ladg.estimate.constants import lever
+from ladg.estimate.loads import Poincare
+from ladg.estimate.setting import Approximation
 
 NEGLIGIBLE = 0.05  # below this share of the bound, sharpening a term costs more time than refining
 
 
-class Poincare(NamedTuple):
-    """Constants of the whole domain. Once proven on one mesh, they hold on every finer one."""
-
-    friedrichs: float  # ||v|| <= friedrichs * |||v|||
-    reach: float  # the same, as the paper's section 4.4 has it where that applies: diameter / sqrt(c_A)
-    diffusion: float  # c_A
-    grounded: bool  # every cell is joined to a Dirichlet face or to a cell with reaction
-
-    @property
-    def weakest(self) -> float:
-        """Below this reaction, section 4.4 gives far smaller terms than dividing by the reaction."""
-        return 1e-2 / self.reach**2
-
-
-class Loads:
-    """Bounds loads on the cell means, building the network only if the cheap bound is not enough."""
-
-    def __init__(self, patch: Patch, state: State, neumann: Bools) -> None:
-        self.patch, self.state, self.neumann = patch, state, neumann
-
-    @cached_property
-    def network(self) -> Network:
-        return Network(self.patch, self.state, self.neumann)
-
-    def poincare(self) -> Poincare:
-        mesh = self.patch.mesh
-        diffusion = float(self.state.constants[: len(mesh), at.DIFFUSION].min())
-        if self.neumann[mesh.sides[mesh.sides >= 0]].any():
-            friedrichs = self.network.friedrichs()
-            return Poincare(friedrichs, friedrichs, diffusion, self.network.grounded)
-        lower, upper = bounding_box(mesh.points)  # v extends by zero to the box
-        eigenvalue = np.pi**2 * float(((upper - lower) ** -2.0).sum())
-        diameter = float(np.linalg.norm(upper - lower))
-        return Poincare(1 / sqrt(diffusion * eigenvalue), diameter / sqrt(diffusion), diffusion, True)
-
-    def of_residual(self, friedrichs: float, enough: float) -> Callable[[Floats], float]:
-        """The algebraic term of an iterate, as a function of its imbalances on the local domain."""
-        patch = self.patch
-        rows, constants = patch.index[: patch.inner], self.state.constants
-        weights = 1 / (
-            np.maximum(constants[rows, at.REACTION], friedrichs**-2) * patch.geometry.volume[: len(rows)]
-        )
-        # The cheap bound may be this many times too large. A few more solver steps cost less than a network.
-        slack = sqrt(float((weights / self.state.resistance[rows, 0]).max()))
-        worth_routing = slack > 3000 and 4 * patch.inner > len(patch.mesh)
-
-        def term(imbalance: Floats) -> float:
-            cheap = sqrt(2 * float(np.einsum("i,i,i", imbalance, imbalance, weights)))
-            if cheap <= enough or not worth_routing:
-                return cheap
-            load = imbalance if patch.is_global else np.bincount(rows, imbalance, len(patch.mesh))
-            return min(cheap, self.network.routed(load))
-
-        return term
-
-    @cached_property
-    def reactive(self) -> bool:
-        """Whether the reaction rules on every cell, so that a network cannot beat the cheap bound by much."""
-        constants = self.state.constants[: len(self.patch.mesh)]
-        return all(  # a few cells mostly settle it
-            (c[at.REACTION] * c[at.DIAMETER] ** 2 > 100 * c[at.DIFFUSION]).all()
-            for c in (constants[-64:].T, constants.T)
-        )
-
-    def bound(self, cheap: float, enough: float, *columns: Floats) -> float:
-        """Of the load that is the sum of `columns`."""
-        if cheap <= enough or self.reactive:
-            return cheap
-        return min(
-            cheap, self.network.bound(np.sum([c[self.network.index] for c in columns], axis=0), enough)
-        )
-
-
 class Bounds(NamedTuple):
-    """The estimator columns of history.csv."""
+    """The estimator columns of history.csv: roots of sums of squares, unless `combine` says more."""
 
     eta: float
     eta_aug: float
@@ -112,39 +36,99 @@ class Bounds(NamedTuple):
     eta_boundary: float
     eta_paper: float
     eta_aug_paper: float
+    eta_rounding: float
+    eta_sharp: float | None
+    eta_lower: float | None
 
 
-def combine(
-    sums: Sums, h: float, loads: Loads, poincare: Poincare, sharp: bool, convective: bool, proven: bool
-) -> Bounds:
-    """`h` is the largest cell diameter. `proven`: the paper's terms follow its theorem, not its tables."""
-    own, faces = loads.state.cell_terms, loads.state.face_terms
-    enough = NEGLIGIBLE * hypot(sums.nonconformity, sums.sharp if sharp else sums.paper)
-    algebraic = loads.bound(sums.algebraic_load, enough, own[:, at.ALGEBRAIC_MEAN])
-    quadrature = loads.bound(
-        sums.quadrature_load, enough, own[:, at.QUADRATURE_MEAN], faces[:, at.VELOCITY_MEAN]
-    )
-    boundary = loads.bound(sums.boundary_load, enough, own[:, at.BOUNDARY_MEAN], faces[:, at.OUTFLOW_MEAN])
-    inexact = algebraic + quadrature + boundary
+@dataclass(frozen=True)
+class Estimate:
+    """Of the error of one approximation."""
 
-    reach, compression = poincare.reach, poincare.friedrichs * sums.c2_free
-    gamma1 = reach * sums.gamma1_free
-    gamma2 = sqrt(reach**2 + h * reach / sqrt(poincare.diffusion)) * sums.gamma2_free
-    eta = eta_paper = sums.nonconformity + sums.paper + compression + gamma1 + gamma2 + inexact
-    eta_aug = eta_aug_paper = 2 * eta_paper + sums.paper_aug + gamma1 + gamma2 + inexact
-    interface = None
+    bounds: Bounds
+    norm: float  # |||u_h|||
+    squares: Floats  # the squared marking indicators, by cell
+    spread: float  # the part of the sharp bound of the residual that belongs to no cell
+    poincare: Poincare
+    doubts: int
+    h: float  # the largest diameter
+
+
+def combine(approximation: Approximation) -> Estimate:
+    form, terms, setting = approximation.form, approximation.fields, approximation.setting
+    poincare, h, root = setting.poincare, float(setting.constants["diameter"].max()), terms.root
+    sharp = form.method.bound != "paper"
+    nonconformity = root("nonconformity")
+    enough = NEGLIGIBLE * hypot(nonconformity, root("sharp" if sharp else "paper"))
+
+    def load(name: str) -> float:
+        return setting.loads.bound(terms[f"{name}_load"], poincare.friedrichs, enough)
+
+    algebraic, quadrature, boundary = load("algebraic"), load("quadrature"), load("boundary")
+    quadrature += poincare.friedrichs * _imbalance(approximation)
+    rounding = root("eta_rounding") + load("rounding")
+    inexact, compression = algebraic + quadrature + boundary, poincare.friedrichs * root("c2_free")
+    gamma1 = poincare.reach * root("gamma1_free")
+    widest = lever(form.patch.dim) * h / sqrt(poincare.diffusion)
+    gamma2 = sqrt(poincare.reach**2 + widest * poincare.reach) * root("gamma2_free")
+
+    eta = eta_paper = nonconformity + root("paper") + compression + gamma1 + gamma2 + inexact + rounding
+    residual = root("paper_aug" if form.convective else "paper") + gamma1 + gamma2 + inexact + rounding
+    eta_aug = eta_aug_paper = 2 * eta_paper + residual
+    lifted, eta_sharp = load("interface") if sharp else 0.0, None
     if sharp:
-        lifted = loads.bound(sums.jump_load, enough, faces[:, at.JUMP_MEAN])
-        interface = sums.jump + lifted
-        eta = hypot(sums.nonconformity, sums.sharp + compression + lifted + inexact)
+        proven = form.method.conventions == "proven"  # the paper's terms follow its theorem, not its tables
+        eta = eta_sharp = hypot(nonconformity, root("sharp") + compression + lifted + inexact) + rounding
         eta = min(eta, eta_paper) if proven else eta
         # Without convection the two norms are one.
-        eta_aug = 2 * eta + sums.sharp_aug + lifted + inexact if convective else eta
+        eta_aug = 2 * eta + root("sharp_aug") + lifted + inexact + rounding if form.convective else eta
         eta_aug = min(eta_aug, eta_aug_paper) if proven else eta_aug
-    return Bounds(
-        eta,
-        eta_aug,
-        *(sums.nc, sums.r, sums.df, sums.c1, sums.c2 + compression, sums.u, sums.c1_aug, sums.u_aug),
-        *(sums.gamma1 + gamma1, sums.gamma2 + gamma2, interface),
-        *(algebraic, sums.quadrature + quadrature, sums.boundary + boundary, eta_paper, eta_aug_paper),
+
+    sums = Bounds(*(root(name) for name in Bounds._fields))
+    bounds = sums._replace(
+        eta=eta,
+        eta_aug=eta_aug,
+        eta_c2=sums.eta_c2 + compression,
+        eta_gamma1=sums.eta_gamma1 + gamma1,
+        eta_gamma2=sums.eta_gamma2 + gamma2,
+        eta_interface=root("eta_interface") + lifted if sharp else None,
+        eta_algebraic=algebraic,
+        eta_quadrature=sums.eta_quadrature + quadrature,
+        eta_boundary=sums.eta_boundary + boundary,
+        eta_paper=eta_paper,
+        eta_aug_paper=eta_aug_paper,
+        eta_rounding=rounding,
+        eta_sharp=eta_sharp,
+        eta_lower=None,
     )
+    doubts = int(np.bitwise_or.reduce(terms["doubts"])) | (0 if poincare.grounded else Doubt.FLOATING)
+    squares = _marking_squares(approximation, bounds)
+    return Estimate(
+        bounds, root("norm"), squares, compression + lifted + inexact + rounding, poincare, doubts, h
+    )
+
+
+def _imbalance(approximation: Approximation) -> float:
+    """A bound of the L2 norm of the even sink that takes up the imbalance of floating parts' data."""
+    terms, constants = approximation.fields, approximation.setting.constants
+    if "part" not in constants:
+        return 0.0
+    signed = terms["algebraic_load"] + terms["interface_load"]
+    sized = terms["quadrature_load"] + terms["boundary_load"] + terms["rounding_load"]
+    net, most, volume = (
+        np.bincount(constants["part"], w + 0 * constants["volume"])
+        for w in (signed, sized, constants["volume"])
+    )
+    return float(np.sqrt(np.sum(((abs(net) + most) ** 2 / np.maximum(volume, 1e-300))[1:])))
+
+
+def _marking_squares(approximation: Approximation, bounds: Bounds) -> Floats:
+    """A term of the data that is bounded globally is shared out by its load."""
+    terms, setting = approximation.fields, approximation.setting
+    squares = terms["indicator"] ** 2
+    for term, load in (bounds.eta_quadrature, "quadrature_load"), (bounds.eta_boundary, "boundary_load"):
+        if term > 0.1 * bounds.eta and load in terms:
+            reaction = np.maximum(setting.constants["reaction"], setting.poincare.friedrichs**-2)
+            shares = terms[load] ** 2 / (setting.constants["volume"] * reaction)
+            squares += shares * min(1.0, term**2 / max(shares.sum(), 1e-300))
+    return squares

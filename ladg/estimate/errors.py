@@ -1,26 +1,32 @@
-"""True errors on the cells of the local domain, against an exact or a reference solution.
-
-A cell keeps three squares: the energy norm, and the L2 norms of ``beta e / sqrt(c_A)`` and of e.
-The second is part of the computable stand-in for the augmented norm of the paper's section 5.
-"""
+"""True errors on the cells of the local domain, against an exact or a reference solution."""
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks
+from ladg.dg.fields import traces
 from ladg.dg.form import Form
 from ladg.dg.solution import Solution
 from ladg.errors import InputError
-from ladg.estimate.state import DIFFUSION, State
+from ladg.estimate.exchange import sides_of
 from ladg.expression import Expr, derivative, evaluate
 from ladg.integrate import lagrange
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.sample import adaptive_rule
 from ladg.mesh.locate import Locator
 from ladg.mesh.metrics import Geometry, barycentric, measure_cells
+
+
+class Errors(NamedTuple):
+    """Squared norms of e = u - u_h, by cell."""
+
+    energy: Floats
+    carried: Floats  # of beta e, for the stand-in for the augmented norm in the paper's section 5
+    l2: Floats
 
 
 def _jet(degree: int, values: Floats, gradients: Floats, coordinates: Floats) -> Floats:
@@ -42,14 +48,19 @@ def _jet(degree: int, values: Floats, gradients: Floats, coordinates: Floats) ->
 
 
 def _squares(form: Form, cells: Ints, points: Floats, weights: Floats, true: Floats, own: Floats) -> Floats:
-    """The three integrals (cells, 3), without c_A, from jets at `points`; `weights` hold the measure."""
+    """The Errors (cells, 3) from jets at `points`; `weights` hold the measure."""
     problem, dim = form.problem, form.patch.dim
-    exprs = [problem.reaction - 0.5 * problem.divergence, *problem.velocity, *problem.diffusion]
+    exprs = [
+        problem.reaction - 0.5 * problem.divergence,
+        *problem.velocity,
+        *problem.diffusion,
+        problem.density,
+    ]
     regions = form.patch.regions[cells, None]
     where = points[:, :1] if all(e.cellwise for e in exprs) else points
     values = evaluate(exprs, where, regions=regions, **({"u": true[0]} if problem.nonlinear else {}))
     error = true - own
-    square, slope, diffusion = error[0] ** 2, error[1:], values[1 + dim :]
+    square, slope, diffusion = error[0] ** 2, error[1:], values[1 + dim : -1]
     if len(diffusion) == 1:
         energy = diffusion[0] * np.einsum("acq,acq->cq", slope, slope)
     else:
@@ -57,20 +68,33 @@ def _squares(form: Form, cells: Ints, points: Floats, weights: Floats, true: Flo
     parts = (
         energy + np.maximum(values[0], 0) * square,
         (values[1 : 1 + dim] ** 2).sum(axis=0) * square,
-        square,
+        values[-1] * square,
     )
     return np.column_stack([np.einsum("cq,cq->c", weights, part) for part in parts])
 
 
-def _store(form: Form, state: State, pieces: list[tuple[Ints, Floats]]) -> None:
+def _by_cell(form: Form, pieces: list[tuple[Ints, Floats]]) -> Errors:
     cells, squares = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    rows = form.patch.index[: form.patch.inner]
-    totals = np.column_stack([np.bincount(cells, column, len(rows)) for column in squares.T])
-    state.errors[rows] = totals
-    state.errors[rows, 1] /= state.constants[rows, DIFFUSION]
+    return Errors(*(np.bincount(cells, column, form.patch.inner) for column in squares.T))
 
 
-def update_exact_errors(form: Form, state: State, exact: Expr, u: Floats) -> None:
+def errors_on_faces(form: Form, exact: Expr, u: Floats) -> Floats:
+    """What Robin and contact faces add to the squared energy error of the cells up to patch.near."""
+    squares = np.zeros(form.patch.near)
+    for group in (group for group in form.conditions.groups if group.rule.weight.constant != 0):
+        faces, sides = group.faces, range(1 + group.rule.inner)
+        errors = [
+            form.on_faces("exact", [exact], faces, k, u)[0] - traces(form.skeleton, u, faces, k)
+            for k in sides
+        ]
+        weight = np.maximum(form.on_faces("boundary", [group.rule.weight], faces, 0, u)[0], 0) / len(sides)
+        square = form.space.face_weights @ (weight * (errors[0] - sum(errors[1:])) ** 2)
+        for _, chosen, cells in sides_of(form, group):
+            np.add.at(squares, cells, (form.patch.faces.measure[faces] * square)[chosen])
+    return squares
+
+
+def exact_errors(form: Form, exact: Expr, u: Floats) -> Errors:
     patch, degree = form.patch, form.space.degree
     jet = [exact, *(derivative(exact, name) for name in "xyz"[: patch.dim])]
     corners, regions = patch.corners(slice(patch.inner)), patch.regions[: patch.inner]
@@ -104,7 +128,7 @@ def update_exact_errors(form: Form, state: State, exact: Expr, u: Floats) -> Non
     pieces = []
     for rule in rules:
         pieces += in_chunks(integrate, len(rule[0]), *rule, chunk=max(1, 2**15 // rule[2].shape[-1]))
-    _store(form, state, pieces)
+    return _by_cell(form, pieces)
 
 
 class Reference:
@@ -115,10 +139,13 @@ class Reference:
 
     @cached_property
     def _mesh(self) -> tuple[Floats, Geometry, Locator]:
-        points, cells = np.array(self.solution.points, float), np.array(self.solution.cells, np.int32)
+        points, cells = (
+            np.array(self.solution.straight_points, float),
+            np.array(self.solution.cells, np.int32),
+        )
         return points[cells], measure_cells(points, cells), Locator(points, cells)
 
-    def update_errors(self, form: Form, state: State, u: Floats) -> None:
+    def errors(self, form: Form, u: Floats) -> Errors:
         """Integrate over the reference's cells where they tile ours, and over ours elsewhere."""
         patch, degree, solution = form.patch, form.space.degree, self.solution
         theirs, geometry, locator = self._mesh
@@ -153,8 +180,5 @@ class Reference:
                 form, cells, points, weights * volume[cells, None], true.reshape(own.shape), own
             )
 
-        _store(
-            form,
-            state,
-            in_chunks(on_theirs, len(small), chunk=4096) + in_chunks(on_ours, len(rest), chunk=4096),
-        )
+        pieces = in_chunks(on_theirs, len(small), chunk=4096) + in_chunks(on_ours, len(rest), chunk=4096)
+        return _by_cell(form, pieces)

@@ -1,231 +1,182 @@
-"""The indicators that sum over a cell's faces: upwinding and flux jumps (paper, section 3.1).
+"""The indicators that sum over a cell's faces: flux jumps and upwinding (paper, section 3.1).
 
-Where the big cell at a hanging node was solved with the small face in place, its flux is the
-projection of the small faces' fluxes. The big cell then bears the whole jump: its zero-mean part
-as HANGING, and its mean, which is 0 unless they were solved in different steps, as a Gamma term.
+Where the big cell at a hanging node was solved with the small face in place, its flux is the projection of
+the small faces' fluxes. The big cell then bears the whole jump: the part with zero mean joins eta_DF, and the
+mean, which is 0 unless they were solved in different steps, joins the interface terms.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import in_chunks, inline, scratch, size, stack_kernel
-from ladg.dg.boundary import NEUMANN
-from ladg.dg.coefficients import at
-from ladg.dg.flux import Skeleton
+from ladg.compiled import in_chunks, stack_kernel
+from ladg.dg.coefficients import part
+from ladg.dg.fields import normal_traces, traces
 from ladg.dg.form import Form
-from ladg.estimate.state import (
-    DIAMETER,
-    DIFFUSION,
-    ERROR_JUMP,
-    GAMMA1,
-    GAMMA1_FREE,
-    GAMMA2,
-    GAMMA2_FREE,
-    HANGING,
-    HEIGHT,
-    JUMP,
-    JUMP_MEAN,
-    OUTFLOW_MEAN,
-    REACTION,
-    SHARP_U,
-    TRACE_CUTOFF,
-    VELOCITY_ERROR,
-    VELOCITY_MEAN,
-    VOLUME,
-    State,
-    U,
-)
-
-
-class _Fields(NamedTuple):
-    """`u` and `potential` are in the patch's order; the rest in the mesh's."""
-
-    rows: Ints  # Patch.index
-    u: Floats
-    potential: Floats
-    flux: Floats
-    constants: Floats
-    resistance: Floats
-    born: Ints
-    last_solved: Ints
-
-
-# Integrals over a face, with the normal out of the cell in hand.
-_OWN_Q, _OTHER_Q, _OF_S, _OF_U, _U_JUMP_SQUARED, _T_JUMP, _T_JUMP_SQUARED = range(7)
-
-
-@inline
-def _integrate(
-    skeleton: Skeleton, fields: _Fields, velocity: Floats, item: int, half: int, jumps: bool, out: Floats
-) -> None:
-    dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
-    faces, traces, face, which = skeleton.faces, skeleton.tables, half >> 1, half & 1
-    cell, other, modes = faces.cells[face, which], faces.cells[face, 1 - which], traces.modes.shape[2]
-    own, theirs = faces.embedding[face, which], faces.embedding[face, 1 - which]
-    for k in range(7):
-        out[k] = 0.0
-    out[_OWN_Q] = fields.flux[fields.rows[cell], 1, faces.sides[face, which] * modes] * (not jumps)
-    out[_OTHER_Q] = -out[_OWN_Q]
-    for point in range(len(traces.weights) if jumps else 0):
-        jump = 0.0
-        for k in range(2):
-            row, first = fields.rows[faces.cells[face, k]], faces.sides[face, k] * modes
-            for m in range(modes):
-                mode = traces.modes[faces.embedding[face, k], point, m] * (faces.fraction[face] if k else 1.0)
-                jump += fields.flux[row, 0, first + m] * mode
-                out[_OWN_Q if k == which else _OTHER_Q] += (
-                    traces.weights[point] * fields.flux[row, 1, first + m] * mode
-                )
-        out[_T_JUMP] += traces.weights[point] * jump
-        out[_T_JUMP_SQUARED] += traces.weights[point] * jump**2 / faces.measure[face]
-    for point in range(len(traces.weights) if len(velocity) else 0):
-        speed = s = u = beyond = 0.0
-        for a in range(dim):
-            speed += (1 - 2 * which) * at(velocity, item, point, a) * faces.normal[face, a]
-        for j in range(nodes):
-            s += traces.values[own, point, j] * fields.potential[cell, j]
-            u += traces.values[own, point, j] * fields.u[cell, j]
-            if other >= 0:
-                beyond += traces.values[theirs, point, j] * fields.u[other, j]
-        if other < 0:
-            beyond = u
-        weight = traces.weights[point] * faces.measure[face]
-        out[_OF_S] += weight * speed * s
-        out[_OF_U] += weight * speed * (u + beyond) / 2
-        out[_U_JUMP_SQUARED] += weight * (speed * (u - beyond)) ** 2
-
-
-@inline
-def _reactive(constants: Floats, row: int) -> bool:
-    """Whether the reaction holds a cell's mean more tightly than the diffusion through its faces."""
-    return constants[row, REACTION] * constants[row, DIAMETER] ** 2 > 6 * constants[row, DIFFUSION]
+from ladg.estimate.ranges import Ranges
+from ladg.estimate.table import Table
 
 
 @stack_kernel
-def _face_terms(
-    start: int,
-    stop: int,
-    skeleton: Skeleton,
-    fields: _Fields,
-    velocity: Floats,
-    as_tables: bool,
-    weakest: float,
-    out: Floats,
-) -> None:
-    dim, faces, constants = size(skeleton.sizes.dim), skeleton.faces, fields.constants
-    integrals, net, squares, upwind = scratch((7,)), scratch((2,)), scratch((2,)), scratch((2,))
-    split = scratch((dim + 1, 5))  # by side: jump of t, its square, jump of q, 1 / measure, is it a rim
-    for cell in range(start, stop):
-        row = fields.rows[cell]
-        volume, h = constants[row, VOLUME], constants[row, DIAMETER]
-        diffusion, reaction = constants[row, DIFFUSION], constants[row, REACTION]
-        for k in range(2):
-            net[k] = squares[k] = upwind[k] = 0.0
-        for side in range(dim + 1):
-            for k in range(5):
-                split[side, k] = 0.0
-        # The sums over faces leave out the factor sqrt(h / |K|) of sqrt(C_t).
-        hanging = jump = paper_jump = convective_jump = imbalance = outflow = missed = error_jump = 0.0
+def _add_up(cells: Ints, first: Floats, second: Floats, out: Floats) -> None:
+    for face in range(len(cells)):
+        if cells[face, 0] < len(out):
+            out[cells[face, 0]] += first[face]
+        if 0 <= cells[face, 1] < len(out):
+            out[cells[face, 1]] += second[face]
 
-        for entry in range(faces.starts[cell], faces.starts[cell + 1]):
-            half = faces.entries[entry]
-            face, which = half >> 1, half & 1
-            other, side, fraction = (
-                faces.cells[face, 1 - which],
-                faces.sides[face, which],
-                faces.fraction[face],
-            )
-            beyond = fields.rows[other] if other >= 0 else row
-            together = fields.last_solved[row] == fields.last_solved[beyond]
-            small, big = (beyond, row) if which else (row, beyond)
-            projected = fraction < 1 and fields.born[small] <= fields.last_solved[big]
-            item = entry - faces.starts[start]
-            _integrate(skeleton, fields, velocity, item, half, fraction < 1 or not together, integrals)
-            measure = faces.measure[face]
-            whole = measure / fraction if which else measure
-            q_jump = integrals[_OWN_Q] + integrals[_OTHER_Q]
-            q_mean = integrals[_OWN_Q] - q_jump * (which if projected else 0.5)
-            split[side, 4] = max(split[side, 4], not together)
-            if projected and which:
-                split[side, 0] += integrals[_T_JUMP]
-                split[side, 1] += integrals[_T_JUMP_SQUARED]
-                split[side, 2] += q_jump
-                split[side, 3] = 1 / whole
-            elif not projected and not together:
-                jump += np.sqrt(whole * integrals[_T_JUMP_SQUARED]) / 2
-                paper_jump += np.sqrt((measure if as_tables else whole) * integrals[_T_JUMP_SQUARED]) / 2
-                convective_jump += abs(q_jump) / 2
-                imbalance += (integrals[_T_JUMP] + q_jump) / 2
-            if len(velocity) == 0:
-                continue
 
-            height = max(constants[row, HEIGHT], constants[beyond, HEIGHT])
-            missed += 2 * constants[row, VELOCITY_ERROR] * height * measure
-            error_jump += np.sqrt(measure * integrals[_U_JUMP_SQUARED]) / 2
-            by_diffusion = by_reaction = 0.0  # the two branches of m_sigma^2 / |sigma|
-            for one in (small, big):
-                widen = 1 / fraction if one != small and not as_tables else 1.0
-                scale = 3 * dim * widen * constants[one, DIAMETER] ** 2 / constants[one, DIFFUSION]
-                by_diffusion = max(by_diffusion, scale / constants[one, VOLUME])
-                by_reaction = max(by_reaction, 1 / (constants[one, VOLUME] * constants[one, REACTION]))
-            reactive = _reactive(constants, row) and _reactive(constants, beyond)
-            neumann = skeleton.boundary.kind[face] == NEUMANN
-            for k in range(2):
-                excess = q_mean - integrals[_OF_S + k]
-                if neumann and not reactive:  # with u for s the excess is 0
-                    outflow += abs(excess) * (k == 0)
-                    continue
-                square = excess**2 * (by_reaction if neumann else min(by_diffusion, by_reaction))
-                upwind[k] += square if as_tables else np.sqrt(square)
-                if reactive:
-                    net[k] += excess
-                else:
-                    squares[k] += excess**2 * fields.resistance[row, side] * whole / measure
+def by_cell(form: Form, faces: Ints | slice, first: Floats, second: Floats) -> Floats:
+    """For each cell up to patch.near, the sum of what `faces` give to their first and second cells."""
+    out = np.zeros(form.patch.near)
+    _add_up(form.patch.faces.cells[faces], first, second, out)
+    return out
 
-        for side in range(dim + 1):
-            if split[side, 3] > 0:
-                mean = split[side, 0] * split[side, 4]
-                hanging += np.sqrt(max(split[side, 1] / split[side, 3] - mean**2, 0.0))
-                jump, paper_jump = jump + abs(mean), paper_jump + abs(mean)
-                convective_jump += abs(split[side, 2]) * split[side, 4]
-                imbalance += mean + split[side, 2] * split[side, 4]
 
-        trace = np.sqrt(constants[row, TRACE_CUTOFF] * h / volume)
-        out[row, HANGING], out[row, JUMP], out[row, ERROR_JUMP] = (
-            trace * hanging,
-            trace * jump,
-            trace * error_jump,
+class Jumps(NamedTuple):
+    """Sums over the faces of each cell. J is the sum of the two outward traces of t and of a source there."""
+
+    hanging: Any = 0.0  # of sqrt(|F|) ||J - its mean||_F on the sides with hanging nodes
+    diffusive: Any = 0.0  # of the cell's share of sqrt(|F|) ||J||
+    diffusive_paper: Any = 0.0  # the same, with the measure that `conventions` asks for
+    convective: Any = 0.0  # of its share of |integral of the jump of q|
+    load: Any = 0.0  # of its share of the integral of both jumps
+    faces: Any = slice(0)  # those with a jump
+    correction: Any = 0.0  # what the first cell's q has there beyond the single-valued part
+
+
+def flux_jumps(form: Form, constants: Table, fields: Table, u: Floats) -> Jumps:
+    patch, pairs, weights = form.patch, form.patch.faces, form.space.face_weights
+    heated = [
+        group for group in form.conditions.groups if group.rule.tied and group.rule.source.constant != 0
+    ]
+    solved = constants.take("last_solved", patch.index)
+    rounded = constants.take("rounded_apart", patch.index)  # see adapt/state.py
+    if not (heated or patch.mesh.hanging or np.any(rounded)) and solved.min() == solved.max():
+        return Jumps()
+    apart = solved.take(pairs.cells[:, 0]) != solved.take(pairs.cells[:, 1])
+    apart |= np.any(rounded) and rounded.take(pairs.cells[:, 0])
+    for group in heated:
+        apart[group.faces] = True
+    faces = np.flatnonzero((apart | (pairs.fraction < 1)) & (pairs.cells[:, 1] >= 0) & form.conditions.tied)
+    (small, big), apart, measure = pairs.cells[faces].T, apart[faces], pairs.measure[faces]
+    whole = measure / pairs.fraction[faces]
+    projected = (whole > measure) & (constants.take("born", patch.index[small]) <= solved[big])
+
+    def jump_of(name: str) -> Floats:
+        return np.add(
+            *(normal_traces(form.skeleton, patch.index, fields[name], faces, side) for side in (0, 1))
         )
-        out[row, JUMP_MEAN], out[row, OUTFLOW_MEAN], out[row, VELOCITY_MEAN] = imbalance, outflow, missed
-        for k in range(2):
-            out[row, U + k] = np.sqrt(upwind[k]) if as_tables else upwind[k]
-            out[row, SHARP_U + k] = np.sqrt(
-                squares[k] + (net[k] ** 2 / (reaction * volume) if net[k] else 0.0)
-            )
-        gamma1, gamma2 = convective_jump / np.sqrt(volume), paper_jump / np.sqrt(volume)
-        if reaction >= weakest:
-            out[row, GAMMA1] = gamma1 / np.sqrt(reaction)
-            out[row, GAMMA2] = gamma2 * np.sqrt(
-                (1 + np.sqrt(1 + h**2 * reaction / diffusion)) / (2 * reaction)
-            )
-            out[row, GAMMA1_FREE] = out[row, GAMMA2_FREE] = 0.0
-        else:  # section 4.4
-            out[row, GAMMA1] = out[row, GAMMA2] = 0.0
-            out[row, GAMMA1_FREE], out[row, GAMMA2_FREE] = gamma1, gamma2
 
+    jump = jump_of("diffusive_flux")
+    for group in heated:
+        jump[:, np.searchsorted(faces, group.faces)] += form.space.onto_modes @ form.supply(group, u)
+    t_mean, t_square = measure * (weights @ jump), measure * (weights @ jump**2)
+    q_mean = measure * (weights @ jump_of("convective_flux")) if form.convective else 0 * measure
 
-def update_face_terms(form: Form, state: State, u: Floats, s: Floats, weakest: float) -> None:
-    """Set `face_terms` on the local domain and the cells that touch it."""
-    patch = form.patch
-    fields = _Fields(
-        patch.index, u, s, state.flux, state.constants, state.resistance, state.born, state.last_solved
+    half = 0.5 * (apart & ~projected)
+    own, theirs = half * np.sqrt(measure * t_square), half * np.sqrt(whole * t_square)
+    _, first, side = np.unique((patch.dim + 1) * big + pairs.sides[faces, 1], True, True)
+    rim = np.bincount(side, apart) > 0
+    t_side, q_side = (rim * np.bincount(side, projected * mean) for mean in (t_mean, q_mean))
+    rest = np.sqrt(np.maximum(np.bincount(side, projected * whole * t_square) - t_side**2, 0))
+
+    def total(of_first: Any, of_second: Any, of_side: Floats) -> Floats:
+        on_sides = by_cell(form, faces[first], 0 * of_side, of_side)
+        return on_sides + by_cell(form, faces, of_first, of_second)
+
+    return Jumps(
+        hanging=total(0 * own, 0 * own, rest),
+        diffusive=total(own, theirs, abs(t_side)),
+        diffusive_paper=total(own, own if form.method.conventions == "tables" else theirs, abs(t_side)),
+        convective=total(half * abs(q_mean), half * abs(q_mean), abs(q_side)),
+        load=total(half * (t_mean + q_mean), half * (t_mean + q_mean), t_side + q_side),
+        faces=faces,
+        correction=0.5 * ~projected * q_mean,
     )
-    as_tables = form.method.conventions == "tables"
 
-    def update(start: int, stop: int) -> None:
-        velocity = form.coefficients.velocity(start, stop) if form.convective else np.empty((0, 0, 0))
-        _face_terms(start, stop, form.skeleton, fields, velocity, as_tables, weakest, state.face_terms)
 
-    in_chunks(update, patch.near, chunk=form.chunk)
+class Upwinding(NamedTuple):
+    """By cell. Phi is the integral over a face of (q - beta s) . n; the `aug` terms have u_h for s."""
+
+    paper: Any = 0.0  # eta_U: the sum of m_sigma |Phi| / sqrt(|sigma|)
+    paper_aug: Any = 0.0
+    sharp: Any = 0.0  # eta_U' of docs/bound.md
+    sharp_aug: Any = 0.0
+    outflow_load: Any = 0.0  # the sum of |Phi| on open faces of the boundary
+    velocity_load: Any = 0.0  # what quadrature can miss of Phi
+    solution_jump: Any = 0.0  # half the sum of sqrt(|sigma|) ||beta . n [u_h]||, for the true augmented error
+
+
+def upwinding(
+    form: Form, ranges: Ranges, constants: Table, fields: Table, jumps: Jumps, u: Floats, s: Floats
+) -> Upwinding:
+    if not form.convective:
+        return Upwinding()
+    patch, pairs, weights = form.patch, form.patch.faces, form.space.face_weights
+    as_tables, count = form.method.conventions == "tables", len(pairs.cells)
+    volume, width = patch.geometry.volume, constants.take("width", patch.index)
+    reaction = constants.take("reaction", patch.index) + np.zeros(len(volume))
+    resistance, q = constants.take("resistance", patch.index), fields.take("convective_flux", patch.index)
+    with np.errstate(divide="ignore"):  # the two branches of m_sigma^2 / |sigma|
+        by_diffusion, by_reaction = 3 * patch.dim * width**2 / volume, 1 / (volume * reaction)
+    reactive = reaction * width**2 > 6  # the reaction holds the cell's mean more tightly than its faces do
+    correction = np.zeros(count)
+    correction[jumps.faces] = jumps.correction
+
+    def on_faces(start: int, stop: int) -> dict[str, Floats]:
+        faces, chosen = np.arange(start, stop), slice(start, stop)
+        (first, second), sides = pairs.cells[chosen].T.astype(np.intp), pairs.sides[chosen].T.astype(np.intp)
+        outer, measure, widen = second < 0, pairs.measure[chosen], 1 / pairs.fraction[chosen]
+        second, open_ = np.where(outer, first, second), outer & ~form.conditions.tied[chosen]
+        speed, own = form.speed[:, chosen] * measure, traces(form.skeleton, u, faces, 0)
+        beyond = np.where(outer, own, traces(form.skeleton, u, faces, 1))
+        flux = q.take(first * q.shape[1] + sides[0] * form.space.modes_per_side) - correction[chosen]
+        diffusive = np.maximum(by_diffusion[first], by_diffusion[second] * (1 if as_tables else widen))
+        cutoff = np.minimum(
+            np.where(open_, np.inf, diffusive), np.maximum(by_reaction[first], by_reaction[second])
+        )
+        held = reactive[first] & reactive[second]
+        loaded, resisted = open_ & ~held, ~(open_ | held)
+        cutoff[loaded] = 0
+        found = {
+            "first": np.where(resisted, resistance.take(first * (patch.dim + 1) + sides[0]), 0),
+            "second": np.where(resisted, resistance.take(second * (patch.dim + 1) + sides[1] * ~outer), 0)
+            * widen,
+            "solution_jump": np.sqrt(weights @ (speed * (own - beyond)) ** 2) / 2,
+        }
+        for name, carried in ("", traces(form.skeleton, s, faces, 0)), ("_aug", (own + beyond) / 2):
+            excess = flux - weights @ (speed * carried)
+            square, weighed = excess**2, excess**2 * cutoff
+            found |= {f"paper{name}": weighed if as_tables else np.sqrt(weighed), f"net{name}": held * excess}
+            found |= {
+                f"{side}{name}2": np.where(square > 0, found[side], 0) * square
+                for side in ("first", "second")
+            }
+            found.setdefault("outflow_load", loaded * abs(excess))  # with u_h for s it is 0
+        return found
+
+    parts = in_chunks(on_faces, count, chunk=16384)
+
+    def total(first: str, second: str = "", sign: int = 1) -> Floats:
+        own = np.concatenate([found[first] for found in parts])
+        theirs = np.concatenate([found[second] for found in parts]) if second else own
+        return by_cell(form, slice(None), own, theirs if sign > 0 else -theirs)
+
+    terms = {name: total(name) for name in ("paper", "paper_aug", "outflow_load", "solution_jump")}
+    for name in "", "_aug":
+        terms[f"paper{name}"] **= 0.5 if as_tables else 1
+        squares = total(f"first{name}2", f"second{name}2")
+        if reactive.any():
+            squares += total(f"net{name}", sign=-1) ** 2 * np.where(reactive, by_reaction, 0)[: patch.near]
+        terms[f"sharp{name}"] = np.sqrt(squares)
+    if ranges.velocity.fine.any():
+        height = np.maximum(*(abs(form.space.bernstein @ w.T).max(axis=0) for w in (u, s)))
+        most = pairs.measure * np.maximum(
+            height[pairs.cells[:, 0]], height[pairs.cells[:, 1]] * (pairs.cells[:, 1] >= 0)
+        )
+        terms["velocity_load"] = (
+            2 * part(ranges.velocity.fine, slice(None)) * by_cell(form, slice(None), most, most)
+        )
+    return Upwinding(**terms)

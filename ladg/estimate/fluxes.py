@@ -1,90 +1,88 @@
 """The diffusive and convective flux reconstructions t and q (paper, section 4.1).
 
-The moments of a side with hanging nodes are summed over its small faces.
+On each side their normal components are the numerical flux, summed over the small faces where nodes hang.
+Inside a cell, for w in P_(r-1)^d,
+
+    (t, w) = -(A grad u_h, w) + sum over faces of omega (A w . n, [u_h]),        (q, w) = (beta u_h, w).
 """
 
-from ladg.arrays import Floats, Ints
-from ladg.compiled import scratch, size, stack_kernel
-from ladg.dg.boundary import INTERIOR
-from ladg.dg.coefficients import CellValues, FaceValues, at
-from ladg.dg.flux import CONVECTIVE, DIFFUSIVE, JUMP, Skeleton, numerical_flux
-from ladg.dg.space import CellTables
+import numpy as np
+
+from ladg.arrays import Floats
+from ladg.compiled import size, stack_kernel
+from ladg.dg.coefficients import at, times
+from ladg.dg.fields import Cells
+from ladg.dg.flux import Law, Skeleton
+from ladg.dg.form import Form
+from ladg.estimate.table import Table
 
 
 @stack_kernel
-def reconstruct_fluxes(
-    start: int,
-    stop: int,
-    skeleton: Skeleton,
-    tables: CellTables,
-    in_cells: CellValues,
-    in_faces: FaceValues,
-    u: Floats,
-    index: Ints,
-    flux: Floats,
-) -> None:
-    """Write the moments of t and q to ``flux[index[cell]]`` (2, moments); space.py has their order."""
-    dim, nodes = size(skeleton.sizes.dim), size(skeleton.sizes.nodes)
-    faces, traces, gradients = skeleton.faces, skeleton.tables, skeleton.geometry.gradients
-    modes, tests = traces.modes.shape[2], tables.tests.shape[1]
-    inside = (dim + 1) * modes
-    rows, conormals, value, slope = (
-        scratch((3, 2, nodes)),
-        scratch((2, dim + 1)),
-        scratch((3,)),
-        scratch((dim,)),
-    )
-    for cell in range(start, stop):
-        row = index[cell]
-        for k in range(flux.shape[2]):
-            flux[row, 0, k] = flux[row, 1, k] = 0.0
-        for entry in range(faces.starts[cell], faces.starts[cell + 1]):
-            half = faces.entries[entry]
-            face, which = half >> 1, half & 1
-            other, embedding = faces.cells[face, 1 - which], faces.embedding[face, which]
-            first = faces.sides[face, which] * modes
-            for point in range(len(traces.weights)):
-                numerical_flux(skeleton, in_faces, entry - faces.starts[start], half, point, rows, conormals)
-                for k in range(3):
-                    total = rows[k, 1, 0]
-                    if skeleton.boundary.kind[face] == INTERIOR:
-                        total = 0.0
-                        for j in range(nodes):
-                            total += rows[k, 1, j] * u[other, j]
-                    for j in range(nodes):
-                        total += rows[k, 0, j] * u[cell, j]
-                    value[k] = total * traces.weights[point] * faces.measure[face]
-                for k in range(modes):
-                    flux[row, 0, first + k] += value[DIFFUSIVE] * traces.modes[embedding, point, k]
-                    flux[row, 1, first + k] += value[CONVECTIVE] * traces.modes[embedding, point, k]
-                for k in range(tests):
-                    for a in range(dim):
-                        lifted = value[JUMP] * conormals[0, a] * traces.tests[embedding, point, k]
-                        flux[row, 0, inside + a * tests + k] += lifted
-
-        for point in range(len(tables.weights) if tests else 0):
-            height = 0.0
-            for j in range(nodes):
-                height += tables.values[point, j] * u[cell, j]
-            for b in range(dim):
-                slope[b] = 0.0
-            for a in range(dim):
-                total = 0.0
-                for j in range(nodes):
-                    total += tables.gradients[point, a, j] * u[cell, j]
-                for b in range(dim):
-                    slope[b] += total * gradients[cell, a + 1, b]
-            for a in range(dim):
-                diffusive = convective = 0.0
-                for b in range(dim):
-                    weight = (
-                        tables.weights[point] * skeleton.geometry.volume[cell] * gradients[cell, a + 1, b]
+def _from_faces(start: int, skeleton: Skeleton, law: Law, flux: Floats, jump: Floats, out: Floats) -> None:
+    """Add to the moments `out` of the cells from `start` on. `jump` may be empty."""
+    dim, faces, tables = size(skeleton.sizes.dim), skeleton.faces, skeleton.tables
+    modes, tests = tables.modes.shape[2], tables.tests.shape[2] if len(jump) else 0
+    for k in range(len(out)):
+        for entry in range(faces.starts[start + k], faces.starts[start + k + 1]):
+            face, side = np.uint64(faces.entries[entry] >> 1), faces.entries[entry] & 1
+            embedding, first = faces.embedding[face, side], faces.sides[face, side] * modes
+            for point in range(len(tables.weights)):
+                weight = tables.weights[point] * faces.measure[face]
+                for m in range(modes):
+                    out[k, first + m] += (
+                        (1 - 2 * side) * weight * flux[face, point] * tables.modes[embedding, point, m]
                     )
-                    convective += weight * at(in_cells.transport, cell - start, point, b) * height
-                    for c in range(dim):
-                        diffusive -= (
-                            weight * at(in_cells.diffusion, cell - start, point, b * dim + c) * slope[c]
+                for a in range(dim if tests else 0):
+                    lifted = weight * jump[face, point] * at(law.conormals, side * dim + a, point, face)
+                    for m in range(tests):
+                        out[k, (dim + 1) * modes + a * tests + m] += (
+                            lifted * tables.tests[embedding, point, m]
                         )
-                for k in range(tests):
-                    flux[row, 0, inside + a * tests + k] += diffusive * tables.tests[point, k]
-                    flux[row, 1, inside + a * tests + k] += convective * tables.tests[point, k]
+
+
+def _from_inside(cells: Cells, field: Floats) -> Floats:
+    """The inner moments (cells, d * tests) of a vector field."""
+    tests = cells.space.cell.tests.T * cells.space.cell.weights
+    reference = cells.to_reference(field) * cells.volume
+    tests = tests if reference.shape[1] > 1 else tests.sum(axis=1, keepdims=True)
+    return (tests @ reference).reshape(-1, len(cells.volume)).T
+
+
+def reconstruct_fluxes(form: Form, u: Floats, fields: Table) -> None:
+    """Set `diffusive_flux` and `convective_flux` on the local domain."""
+    patch, space, problem, law = form.patch, form.space, form.problem, form.law(u)
+    flux, inside = (
+        form.fluxes(law, u, np.arange(len(patch.faces.cells))),
+        (patch.dim + 1) * space.modes_per_side,
+    )
+
+    def reconstruct(cells: Cells) -> None:
+        assert isinstance(cells.which, slice)
+        t, own = np.zeros((len(cells.rows), space.moments)), u[cells.which]
+        if space.flux_degree:
+            t[:, inside:] = -_from_inside(
+                cells, times(form.in_cells("diffusion", problem.diffusion, cells, u), cells.gradient(own))
+            )
+        _from_faces(cells.which.start, form.skeleton, law, flux.diffusive, flux.jump, t)
+        fields.put(cells.rows, diffusive_flux=t)
+        if form.convective:
+            q = np.zeros_like(t)
+            if space.flux_degree:
+                q[:, inside:] = _from_inside(
+                    cells, form.in_cells("velocity", problem.velocity, cells, u) * cells.value(own)
+                )
+            _from_faces(cells.which.start, form.skeleton, law, flux.convective, flux.jump[:0], q)
+            fields.put(cells.rows, convective_flux=q)
+
+    form.each_range(reconstruct, patch.inner)
+    for faces, side, supply in form.supplies(law, u):
+        solved = patch.faces.cells[faces, side] < patch.inner
+        faces, supply = faces[solved], supply[:, solved] * patch.faces.measure[faces[solved]]
+        modes = form.skeleton.tables.modes[patch.faces.embedding[faces, side]]
+        columns = patch.faces.sides[faces, side, None].astype(int) * modes.shape[2] + np.arange(
+            modes.shape[2]
+        )
+        moments = np.einsum("q,qf,fqm->fm", space.face_weights, supply, modes)
+        np.subtract.at(
+            fields["diffusive_flux"], (patch.index[patch.faces.cells[faces, side], None], columns), moments
+        )

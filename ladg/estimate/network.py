@@ -1,24 +1,21 @@
 """Bounds for sums of loads times cell means (docs/bound.md, lemmas 2 and 3).
 
-The cells form a network of resistors: faces join them, and Dirichlet faces and the reaction join
+The cells form a network of resistors: faces join them, and the boundary and the reaction join
 them to the ground. Any flow that takes a load b to the ground bounds ``sum(b * mean(v))`` by the
 root of its energy times |||v|||. The flow of an approximate potential is nearly the best one, and
 what it leaves of the load is passed on towards the ground, so the bound holds however rough that is.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import in_chunks, inline, stack_kernel
-from ladg.estimate.state import CUTOFF, REACTION, VOLUME, State
+from ladg.estimate.table import Table
 from ladg.linalg.approximate import Approximation
-from ladg.mesh.faces import Pairs, faces_by_cell, match_sides
-from ladg.mesh.patch import Patch
-
-_NEARBY = 1 / 16  # share of the cells on which a concentrated load is tried first
+from ladg.mesh.faces import Pairs, faces_by_cell
 
 
 class _Graph(NamedTuple):
@@ -39,33 +36,27 @@ class _Routes(NamedTuple):
 
 @stack_kernel
 def _connect(
-    start: int,
-    stop: int,
-    pairs: Pairs,
-    starts: Ints,
-    entries: Ints,
-    index: Ints,
-    labels: Ints,
-    neumann: Bools,
-    constants: Floats,
-    resistance: Floats,
-    graph: _Graph,
+    start: int, stop: int, pairs: Pairs, listed: tuple[Ints, Ints], resistance: Floats, graph: _Graph
 ) -> None:
+    """`graph.ground` comes with the reaction's part. A face without weight has an infinite resistance."""
+    starts, entries = listed
     for cell in range(start, stop):
-        row, slot = index[cell], graph.indptr[cell]
-        ground, total, dirichlet = constants[row, REACTION] * constants[row, VOLUME], 0.0, False
+        slot, total, outlet = graph.indptr[cell], 0.0, 0.0
         for entry in range(starts[cell], starts[cell + 1]):
             face = entries[entry] >> 1
             first, second = pairs.cells[face, 0], pairs.cells[face, 1]
-            ohms = resistance[index[first], pairs.sides[face, 0]]
-            if second >= 0:
-                ohms += resistance[index[second], pairs.sides[face, 1]] / pairs.fraction[face]
-                slot, total = slot + 1, total + 1 / ohms
-                graph.indices[slot], graph.data[slot] = first + second - cell, -1 / ohms
-            elif not neumann[labels[row, pairs.sides[face, 0]]]:
-                ground, dirichlet = ground + 1 / ohms, True
-        graph.indices[graph.indptr[cell]], graph.data[graph.indptr[cell]] = cell, total + ground
-        graph.ground[cell], graph.seed[cell] = ground, dirichlet or ground > 1e-2 * total
+            own = resistance[first, pairs.sides[face, 0]]
+            if second < 0:
+                outlet += 1 / own
+                continue
+            conductance = (first != second) / (
+                own + resistance[second, pairs.sides[face, 1]] / pairs.fraction[face]
+            )
+            slot, total = slot + 1, total + conductance
+            graph.indices[slot], graph.data[slot] = first + second - cell, -conductance
+        graph.ground[cell] += outlet
+        graph.indices[graph.indptr[cell]], graph.data[graph.indptr[cell]] = cell, total + graph.ground[cell]
+        graph.seed[cell] = outlet > 0 or graph.ground[cell] > 1e-2 * total
 
 
 @inline
@@ -147,57 +138,31 @@ def _sum_along(graph: _Graph, routes: _Routes, drop: Floats) -> None:
 
 
 @stack_kernel
-def _cut_out(graph: _Graph, cells: Ints, seeds: int, number: Ints, out: _Graph) -> int:
-    """Fill `cells` with those nearest to its first `seeds`, and `out` with the resistors among them."""
-    count, slot = seeds, 0
-    for k in range(len(cells)):
-        if k == count:
-            break
-        first, total = slot, graph.ground[cells[k]]
-        for old in range(graph.indptr[cells[k]] + 1, graph.indptr[cells[k] + 1]):
-            other = graph.indices[old]
-            if number[other] < 0 and count < len(cells):
-                cells[count], number[other], count = other, count, count + 1
-            if number[other] >= 0:
-                slot, total = slot + 1, total - graph.data[old]
-                out.indices[slot], out.data[slot] = number[other], graph.data[old]
-        out.indices[first], out.data[first], slot = k, total, slot + 1
-        out.indptr[k + 1] = slot
-    return count
-
-
-def _as_matrix(graph: _Graph, count: int) -> Any:
-    from scipy.sparse import csr_array
-
-    size = graph.indptr[count]
-    return csr_array((graph.data[:size], graph.indices[:size], graph.indptr[: count + 1]), (count, count))
+def _carry(graph: _Graph, potential: Floats, out: Floats) -> None:
+    """What the potential's flow takes out of each cell. Differences come first, for the sake of contrasts."""
+    for cell in range(len(out)):
+        out[cell] = graph.ground[cell] * potential[cell]
+        for slot in range(graph.indptr[cell] + 1, graph.indptr[cell + 1]):
+            out[cell] += graph.data[slot] * (potential[graph.indices[slot]] - potential[cell])
 
 
 class Network:
-    """Of the whole mesh. Loads have an entry per cell, in the order of `index`."""
+    """Of the cells `index` of the mesh, which meet in `pairs`. Loads have an entry for each, in that order.
 
-    def __init__(self, patch: Patch, state: State, neumann: Bools) -> None:
-        mesh, count = patch.mesh, len(patch.mesh)
-        self.state = state
-        if patch.is_global:
-            self.index, pairs, starts, entries = (
-                patch.index,
-                patch.pairs,
-                patch.faces.starts,
-                patch.faces.entries,
-            )
-        else:
-            self.index, pairs = np.arange(count), match_sides(mesh, mesh.cells, mesh.sides)
-            starts, entries = faces_by_cell(pairs, count)
+    `leak` is a further conductance from each cell to the ground.
+    """
+
+    def __init__(self, index: Ints, pairs: Pairs, constants: Table, leak: Floats) -> None:
+        self.index, self.constants, count = index, constants, len(index)
+        listed = faces_by_cell(pairs, count)
         outer = np.bincount(pairs.cells[pairs.cells[:, 1] < 0, 0], minlength=count)
         indptr = np.zeros(count + 1, np.int32)
-        np.cumsum(1 + np.diff(starts) - outer, out=indptr[1:])
-        size = indptr[-1]
-        self.graph = _Graph(
-            indptr, np.empty(size, np.int32), np.empty(size), np.empty(count), np.empty(count, bool)
+        np.cumsum(1 + np.diff(listed[0]) - outer, out=indptr[1:])
+        size, ground = indptr[-1], constants.take("reaction", index) * constants.take("volume", index) + leak
+        self.graph = _Graph(indptr, np.empty(size, np.int32), np.empty(size), ground, np.empty(count, bool))
+        in_chunks(
+            _connect, count, pairs, listed, constants.take("resistance", index), self.graph, chunk=65536
         )
-        cells = self.index, mesh.sides, neumann, state.constants, state.resistance
-        in_chunks(_connect, count, pairs, starts, entries, *cells, self.graph, chunk=65536)
 
         routes = _Routes(np.empty(count, np.int32), np.zeros(size), np.zeros(count))
         heap = np.empty(size + 1), np.empty(size + 1, np.int32)
@@ -209,58 +174,38 @@ class Network:
         """The bound from passing the whole load on."""
         return float(np.sqrt(_pass_on(self.graph, self.routes, np.array(load, float))))
 
-    def bound(self, load: Floats, enough: float) -> float:
-        """A bound that is at most `enough`, or close to the best one."""
-        best = self.routed(load)
-        if best <= enough or not self.grounded:
-            return best
-        if np.count_nonzero(load) < _NEARBY * len(load) / 8:
-            near, far = self._nearby(load)
-            best = min(best, near + far)
-            if best <= enough or far <= 0.5 * near:
-                return best
-        potential = np.zeros(len(load))
-        for _ in range(8):
-            potential = self._approximation.improve(load, potential, 2)
-            carried = self.matrix @ potential
-            rest = load - carried
+    def carried(self, potential: Floats) -> Floats:
+        """N p."""
+        out = np.empty(len(potential))
+        _carry(self.graph, potential, out)
+        return out
+
+    def bound(self, load: Floats, enough: float) -> tuple[float, Floats]:
+        """A bound that is at most `enough` or close to the best one, and the potential behind it."""
+        best, potential, rest = self.routed(load), np.zeros(len(load)), load
+        for _ in range(8 if best > enough and self.grounded else 0):
+            potential = potential + self._approximation.improve(rest, np.zeros(len(load)), 2)
+            rest = load - self.carried(potential)
             routed = _pass_on(self.graph, self.routes, rest.copy())
-            known = float(np.einsum("i,i", potential, carried + 2 * rest))  # the best energy is above this
+            known = float(np.einsum("i,i", potential, load + rest))  # the best energy is above this
             if np.isfinite(known + routed) and known > 0:
                 best = min(best, float(np.sqrt(known + routed)))
             if best <= enough or routed <= 0.5 * known:
                 break
-        return best
-
-    def _nearby(self, load: Floats) -> tuple[float, float]:
-        """Two flows that carry the load: that of a potential on the cells around it, and the routed rest."""
-        graph, seeds = self.graph, np.flatnonzero(load)
-        cells, number = np.empty(int(_NEARBY * len(load)), np.int32), np.full(len(load), -1, np.int32)
-        cells[: len(seeds)], number[seeds] = seeds, np.arange(len(seeds))
-        room = np.empty_like(graph.indices), np.empty_like(graph.data)
-        part = _Graph(np.zeros(len(cells) + 1, np.int32), *room, graph.ground, graph.seed)
-        cells = cells[: _cut_out(graph, cells, len(seeds), number, part)]
-        matrix = _as_matrix(part, len(cells))
-        leaking = matrix.copy()  # a leak spreads the net load over the cells, which may have no ground
-        leaking.data[leaking.indptr[:-1]] += 0.1 / len(cells) * graph.data[graph.indptr[cells]]
-        potential = Approximation(leaking).improve(load[cells], np.zeros(len(cells)), 6)
-        carried, rest = matrix @ potential, load.copy()
-        rest[cells] -= carried
-        return float(np.sqrt(abs(potential @ carried))), self.routed(rest)
-
-    @cached_property
-    def matrix(self) -> Any:
-        return _as_matrix(self.graph, len(self.index))
+        return best, potential
 
     @cached_property
     def _approximation(self) -> Approximation:
-        return Approximation(self.matrix)
+        from scipy.sparse import csr_array
+
+        data, count = self.graph.data.copy(), len(self.index)
+        data[self.graph.indptr[:-1]] *= 1 + 1e-15  # rounding must not make it singular
+        return Approximation(csr_array((data, self.graph.indices, self.graph.indptr), (count, count)))
 
     def friedrichs(self) -> float:
         """F with ||v|| <= F |||v||| for every v that vanishes on the Dirichlet boundary."""
-        constants = self.state.constants[self.index]
-        drop = constants[:, VOLUME].copy()
+        drop = self.constants.take("volume", self.index)
         _pass_on(self.graph, self.routes, drop)
         drop *= self.routes.resistance
         _sum_along(self.graph, self.routes, drop)
-        return float(np.sqrt(drop.max() + constants[:, CUTOFF].max() ** 2))
+        return float(np.sqrt(drop.max() + self.constants["cutoff"].max() ** 2))

@@ -4,7 +4,6 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import stack_kernel
-from ladg.dg.boundary import by_condition
 from ladg.dg.form import Form
 from ladg.errors import InputError
 from ladg.expression import evaluate
@@ -57,7 +56,7 @@ def oswald(form: Form, u: Floats, old: Floats, weights: Floats) -> Floats:
         kept[numbers[patch.inner :]] = True
         previous[numbers] = old
         values[kept] = previous[kept]
-    parts = patch.hanging_faces
+    parts = patch.hanging_faces[form.conditions.tied[patch.hanging_faces]]
     if len(parts):
         # A vertex is newer than the ends of the side on which it hangs.
         parts = parts[np.argsort(patch.face_vertices(parts, 1).max(axis=1), kind="stable")]
@@ -71,18 +70,23 @@ def oswald(form: Form, u: Floats, old: Floats, weights: Floats) -> Floats:
 
 
 def _impose_dirichlet(form: Form, values: Floats) -> None:
-    patch, space, boundary = form.patch, form.space, form.boundary
-    own = patch.faces.cells[boundary.dirichlet, 0] < patch.inner
-    groups = by_condition(form.problem, boundary.dirichlet[own], boundary.dirichlet_labels[own])
-    for condition, faces in reversed(groups):
+    """Where the data jumps, the lowest label sets the node."""
+    patch, space, labels = form.patch, form.space, np.full(len(values), len(form.problem.conditions))
+    for rule, faces, *_ in (group for group in form.conditions.groups if group.rule.prescribes):
+        faces = faces[patch.faces.cells[faces, 0] < patch.inner]
         cells, nodes = patch.faces.cells[faces, 0], space.side_nodes[patch.faces.sides[faces, 0]]
         corners = patch.corners(cells)
         points = space.lattice[nodes] / space.degree @ corners
         probe = towards(points, corners.mean(axis=1, keepdims=True))
         regions = patch.regions[cells, None]
-        data = evaluate([condition.value], points, regions=regions, probe=probe)[0]
+        data = evaluate([rule.value], points, regions=regions, probe=probe)[0]
         if not np.isfinite(data).all():  # a removable singularity at a node, such as x log(x)
-            data = np.where(np.isfinite(data), data, evaluate([condition.value], probe, regions=regions)[0])
+            data = np.where(np.isfinite(data), data, evaluate([rule.value], probe, regions=regions)[0])
         if not np.isfinite(data).all():
             raise InputError("boundary: the Dirichlet data is not finite at a node of the mesh")
-        values[form.nodes[0][cells[:, None], nodes]] = data
+        numbers, own = (
+            form.nodes[0][cells[:, None], nodes],
+            patch.labels[cells, patch.faces.sides[faces, 0], None],
+        )
+        np.minimum.at(labels, numbers, own)
+        values[numbers[labels[numbers] == own]] = data[labels[numbers] == own]

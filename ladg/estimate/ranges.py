@@ -1,4 +1,4 @@
-"""Ranges of the coefficients over each cell of the local domain, and their distance from polynomials.
+"""Ranges of the coefficients over each cell, and their distance from polynomials.
 
 They are proven where the quadrature is adaptive and the coefficient is an expression in space.
 Otherwise they come from the samples at the quadrature points, and the run has a caveat.
@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ladg.arrays import Floats, Ints
-from ladg.compiled import in_chunks
-from ladg.dg.coefficients import place
+from ladg.dg.coefficients import place, varies
+from ladg.dg.fields import Cells
 from ladg.dg.form import Form
 from ladg.errors import InputError, SolveError
 from ladg.estimate.caveats import Doubt
@@ -23,84 +23,98 @@ from ladg.integrate.enclose import enclose, lower_bound
 
 
 class Span(NamedTuple):
-    """Arrays (cells, entries), or (1, entries) for constants."""
+    """Arrays (entries, cells), or (entries, 1) for constants."""
 
     lower: Floats
     upper: Floats
-    rough: Floats  # sup distance from some polynomial of degree l
-    fine: Floats  # and of degree 3 l + 1
+    rough: Floats  # sup distance from some polynomial of degree l, for norms
+    medium: Floats  # of degree 2 l + 1, for the product of two fields
+    fine: Floats  # of degree 3 l + 1, for means
 
-    @property
-    def largest(self) -> Floats:
-        """Of the Euclidean length."""
-        return np.linalg.norm(np.maximum(-self.lower, self.upper), axis=1)
+
+class Size(NamedTuple):
+    """Euclidean lengths (cells,) or (1,) of the largest value and of the distances in a Span."""
+
+    largest: Floats
+    rough: Floats
+    medium: Floats
+    fine: Floats
+
+    @classmethod
+    def of(cls, span: Span) -> "Size":
+        parts = np.maximum(-span.lower, span.upper), span.rough, span.medium, span.fine
+        return cls(*(np.linalg.norm(entries, axis=0) for entries in parts))
 
 
 class Ranges:
+    """On the cells up to patch.near. There diffusion_min <= lower tensor <= A <= diffusion_max."""
+
     def __init__(self, form: Form, u: Floats) -> None:
-        self.form, self.u = form, u
+        self.form, self.u, self.count = form, u, form.patch.near
         problem = form.problem
-        self.doubts = np.zeros(form.patch.inner, np.uint16)
-        self.diffusion = self._span("diffusion", problem.diffusion)
-        self.velocity = self._span("velocity", problem.velocity)
-        self.reaction = self._span("reaction", [problem.reaction])
-        self.divergence = self._span("velocity", [problem.divergence])
-        # On each cell: diffusion_min <= lower tensor <= A <= diffusion_max, and c >= reaction_min.
-        self.diffusion_min, self.diffusion_max, self.inverse_lower = self._eigenvalues()
+        self.doubts = np.zeros(self.count, np.uint16)
+        diffusion = self._span("diffusion", problem.diffusion)
+        self.diffusion = Size.of(diffusion)
+        self.velocity = Size.of(self._span("velocity", problem.velocity))
+        self.reaction = Size.of(self._span("reaction", [problem.reaction]))
+        self.divergence = Size.of(self._span("velocity", [problem.divergence]))
+        self.diffusion_min, self.diffusion_max, self.inverse_lower = self._eigenvalues(diffusion)
         self.reaction_min = self._least_reaction()
 
     def _provable(self, exprs: Sequence[Expr]) -> bool:
         plain = not any(e.opaque or "u" in e.variables for e in exprs)
-        return plain and self.form.method.quadrature == "adaptive" and not all(e.cellwise for e in exprs)
+        return plain and self.form.method.quadrature == "adaptive" and varies(*exprs)
 
     def _cells(self, chosen: Ints | None = None) -> tuple[Floats, Ints]:
-        patch = self.form.patch
-        cells = slice(patch.inner) if chosen is None else chosen
-        return patch.corners(cells), patch.regions[cells]
+        cells = slice(self.count) if chosen is None else chosen
+        return self.form.patch.corners(cells), self.form.patch.regions[cells]
 
-    def _samples(self, name: str, exprs: Sequence[Expr], eigenvalues: bool = False) -> tuple[Floats, Floats]:
-        """Least and greatest sample by cell; of the entries or of the eigenvalues of their matrix."""
-        form = self.form
+    def _samples(self, name: str, exprs: Sequence[Expr], eigenvalues: bool = False) -> Floats:
+        """Least and greatest sample (2, entries, cells); of the entries or of their matrix's eigenvalues."""
 
-        def extremes(start: int, stop: int) -> Floats:
-            values = form.coefficients.on_cells(name, exprs, start, stop, self.u)
+        def extremes(cells: Cells) -> Floats:
+            values = self.form.in_cells(name, exprs, cells, self.u)
             if eigenvalues:
                 side = isqrt(len(exprs))
-                values = np.linalg.eigvalsh(np.nan_to_num(values).reshape(*values.shape[:2], side, side))
-            return np.stack([values.min(axis=1), values.max(axis=1)])
+                values = np.linalg.eigvalsh(
+                    np.nan_to_num(values.T).reshape(*values.T.shape[:2], side, side)
+                ).T
+            found = np.stack([values.min(axis=1), values.max(axis=1)])
+            return np.broadcast_to(found, (*found.shape[:2], len(cells.volume)))
 
-        count = 1 if all(e.constant is not None for e in exprs) else form.patch.inner
-        lower, upper = np.concatenate(in_chunks(extremes, count, chunk=form.chunk), axis=1)
-        return lower, upper
+        count = 1 if all(e.constant is not None for e in exprs) else self.count
+        return np.concatenate(self.form.each_range(extremes, count), axis=2)
 
     def _span(self, name: str, exprs: Sequence[Expr]) -> Span:
-        if not self._provable(exprs):
+        if not self._provable(exprs) or (
+            exprs is self.form.problem.diffusion and self.form.steps is not None
+        ):
             lower, upper = self._samples(name, exprs)
             if not np.isfinite([lower, upper]).all():
                 raise SolveError("the diffusion is not finite at the values that u takes")
-            return Span(lower, upper, np.zeros((1, len(exprs))), np.zeros((1, len(exprs))))
-        cells, degree = self._cells(), self.form.space.degree
-        found = {e: enclose(e, *cells, [degree, 3 * degree + 1]) for e in dict.fromkeys(exprs)}
-        table = np.stack([[found[e].lower, found[e].upper, *found[e].remainders] for e in exprs], axis=-1)
-        unbounded = ~np.isfinite(table).all(axis=(0, 2))
+            return Span(lower, upper, *np.zeros((3, len(exprs), 1)))
+        cells, degrees = self._cells(), [k * self.form.space.degree + (k > 1) for k in (1, 2, 3)]
+        found = {e: enclose(e, *cells, degrees) for e in dict.fromkeys(exprs)}
+        table = np.stack([[found[e].lower, found[e].upper, *found[e].remainders] for e in exprs], axis=1)
+        unbounded = ~np.isfinite(table).all(axis=(0, 1))
         if unbounded.any():
-            self.doubts[unbounded] |= Doubt.COEFFICIENT.value
-            table[:2, unbounded] = np.stack(self._samples(name, exprs))[:, unbounded]
-            table[2:, unbounded] = 0
+            self.doubts |= Doubt.COEFFICIENT.where(unbounded)
+            table[:2, :, unbounded], table[2:, :, unbounded] = self._samples(name, exprs)[..., unbounded], 0
         return Span(*table)
 
-    def _eigenvalues(self) -> tuple[Floats, Floats, Floats]:
+    def _eigenvalues(self, span: Span) -> tuple[Floats, Floats, Floats]:
+        """Bounds of the least and the greatest one, and the lower tensor's inverse (1 or d * d, 1, cells)."""
         entries, dim = self.form.problem.diffusion, self.form.patch.dim
-        span, identity, provable = self.diffusion, np.eye(dim), self._provable(entries)
+        identity, provable = np.eye(dim), self._provable(entries)
         factor, shape = _factor_out(entries, dim)
         if shape is not None:  # A is a scalar field times a fixed tensor
-            low, *_, high = np.linalg.eigvalsh(shape)
+            low, high = np.linalg.eigvalsh(shape)[[0, -1]]
             scalar = span if len(entries) == 1 else self._span("diffusion", [factor])
-            least, greatest = low * scalar.lower[:, 0], high * scalar.upper[:, 0]
-            typical, below, shape = low * scalar.upper[:, 0], low * factor, shape / low
+            least, greatest = low * scalar.lower[0], high * scalar.upper[0]
+            typical, below, shape = low * scalar.upper[0], low * factor, shape / low
         else:  # a symmetric matrix lies between -D and D if D holds the row sums of its absolute values
-            middle = np.nan_to_num((span.lower + span.upper) / 2).reshape(-1, dim, dim)
-            spread = np.nan_to_num((span.upper - span.lower) / 2).reshape(-1, dim, dim).sum(axis=2)
+            middle = np.nan_to_num((span.lower + span.upper).T / 2).reshape(-1, dim, dim)
+            spread = np.nan_to_num((span.upper - span.lower).T / 2).reshape(-1, dim, dim).sum(axis=2)
             tensor = middle - spread[:, :, None] * identity
             least, greatest = np.linalg.eigvalsh(tensor)[:, 0], (abs(middle).sum(axis=2) + spread).max(axis=1)
             typical, below = least + spread.max(axis=1), _below_least_eigenvalue(entries, dim)
@@ -110,15 +124,17 @@ class Ranges:
             better = lower_bound(below, *self._cells(loose)) if provable else np.zeros(len(loose))
             unproven = ~(better > 0) & ~(least[loose] > 0)
             if unproven.any():
-                better[unproven] = self._samples("diffusion", entries, True)[0][loose[unproven], 0]
+                better[unproven] = self._samples("diffusion", entries, True)[0, 0, loose[unproven]]
                 self._require_positive(better[unproven], loose[unproven])
-                self.doubts[loose[unproven]] |= Doubt.COEFFICIENT.value if provable else 0
+                self.doubts[loose[unproven]] |= Doubt.COEFFICIENT.where(provable)
             gain = better > np.maximum(2 * least[loose], 0)
             least[loose[gain]] = better[gain]
             if shape is None:
                 tensor[loose[gain]] = better[gain, None, None] * identity
+        if len(entries) == 1:
+            return least, greatest, 1 / least[None, None]
         inverse = np.linalg.inv(tensor) if shape is None else np.linalg.inv(shape) / least[:, None, None]
-        return least, greatest, inverse.reshape(-1, 1, dim * dim)
+        return least, greatest, inverse.reshape(-1, 1, dim * dim).T.copy()
 
     def _require_positive(self, least: Floats, cells: Ints) -> None:
         if not (least > 0).all():
@@ -133,7 +149,7 @@ class Ranges:
         problem = self.form.problem
         effective = problem.reaction - 0.5 * problem.divergence
         rounding = 1e-13 * (self.reaction.largest + self.divergence.largest)
-        sampled = least = self._samples("reaction", [effective])[0][:, 0]
+        sampled = least = self._samples("reaction", [effective])[0, 0]
         if self._provable([effective]):
             least = lower_bound(effective, *self._cells())
         flags = np.where(

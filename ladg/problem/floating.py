@@ -34,14 +34,20 @@ class _Supply(NamedTuple):
 
 def with_floating(problem: Problem) -> Problem:
     """Set `floating`. Refuses a part that has no solution, or many that a mean does not tell apart."""
+    return replace(problem, floating=bool(floating_parts(problem).any()))
+
+
+def floating_parts(problem: Problem) -> Ints:
+    """By cell: a number above 0 for each floating part, and 0 elsewhere."""
+    nowhere = np.zeros(len(problem.mesh.cells), int)
     if problem.reaction.constant and problem.divergence is ZERO:
-        return problem
+        return nowhere
     if all(condition.kind == "dirichlet" for condition in problem.conditions):
-        return problem
+        return nowhere
     part = connected_parts(problem.mesh)
     held = _parts_with(part, _dirichlet_cells(problem))
     if held.all():
-        return problem
+        return nowhere
     free = ~held[part]
     reacts = held | _parts_with(part, _kinetic_cells(problem, free))
     takes_up = reacts | _parts_with(part, _uptake_cells(problem, free, with_flow=False))
@@ -58,7 +64,7 @@ def with_floating(problem: Problem) -> Problem:
                 "velocity its mean cannot; give a dirichlet or robin condition, or an inflow and outlet"
             )
         _check_balance(problem, cells, place)
-    return replace(problem, floating=not takes_up.all())
+    return np.where(takes_up[part], 0, part + 1)
 
 
 def connected_parts(mesh: Mesh) -> Ints:

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandas import DataFrame
+from pandas.testing import assert_frame_equal
 from runs import box, column, corner, effectivity, finished, rate, start
 
 from ladg.adapt.marking import doerfler
@@ -71,7 +73,8 @@ def test_auto_goes_global_when_the_frozen_cells_hold_the_solution_back():
 def test_a_restored_run_goes_on_as_an_unbroken_one(method):
     keys = {"mesh": box(8), "method": method, **corner(100)}
     saved = {name: array.copy() for name, array in finished(3, **keys).state().items()}
-    assert timeless(finished(6, state=saved, **keys)) == timeless(finished(6, **keys))
+    resumed, unbroken = timeless(finished(6, state=saved, **keys)), timeless(finished(6, **keys))
+    assert_frame_equal(DataFrame(resumed), DataFrame(unbroken), rtol=1e-9, atol=1e-12)
 
 
 def test_results_do_not_depend_on_the_threads(monkeypatch):

@@ -5,8 +5,8 @@ import pytest
 from meshes import irregular
 from runs import TENSOR, VELOCITY, box, column, effectivity, finished, start, whole
 
-from ladg.dg.assembly import assemble
 from ladg.dg.form import Form
+from ladg.dg.jacobian import linearise
 from ladg.integrate import lagrange
 from ladg.mesh.build import build_mesh
 
@@ -77,18 +77,17 @@ def test_conservation_and_continuity_hold_after_local_steps(dim, degree, flux_de
             },
         )
         assert run.history[-1]["scheme"] == "local"
-        patch, space, state = whole(run), run.space, run.cells
+        patch, space, state = whole(run), run.iterate.space, run.iterate.fields[0]
         x, y, *_ = np.moveaxis(space.points @ patch.corners(slice(None)), 2, 0)
-        divergence = (
-            state.flux[patch.index].sum(axis=1) @ space.cell.fields[:, dim].T / patch.geometry.volume[:, None]
-        )
-        u, source = (field[patch.index] @ space.cell.values.T for field in (state.u, state.source))
+        moments = (state["diffusive_flux"] + state["convective_flux"])[patch.index]
+        divergence = moments @ space.cell.divergences.T / patch.geometry.volume[:, None]
+        u, source = (state[name][patch.index] @ space.cell.values.T for name in ("u", "source"))
         residual = source - divergence - (3 - (y + 1 + x * (dim - 2))) * u
         assert abs(residual * space.cell.weights @ lagrange.basis(flux_degree, space.points)).max() < 1e-8
 
         inner = patch.faces.cells[:, 1] >= 0
         tables = space.on_faces(patch).values[patch.faces.embedding[inner]]
-        traces = np.einsum("fsqi,fsi->sfq", tables, state.potential[patch.index[patch.faces.cells[inner]]])
+        traces = np.einsum("fsqi,fsi->sfq", tables, state["potential"][patch.index[patch.faces.cells[inner]]])
         assert abs(traces[0] - traces[1]).max() < 1e-12
         assert refinement == "bisection" or patch.faces.fraction.min() < 0.5
 
@@ -99,10 +98,9 @@ def test_default_penalty_is_coercive_on_stretched_cells(degree, diffusion):
     mesh = irregular(2, 4)
     stretched = build_mesh(mesh.points * [1, 1e-2], mesh.cells)
     run = finished(mesh=stretched, diffusion=diffusion, source=1, method={"degree": degree})
-    u = run.cells.u[: len(run.mesh)]
-    form = Form(run.problem, run.method, whole(run), u)
-    form.source = 0 * u
-    matrix = assemble(form, u)[0].to_scipy().toarray()
+    u = run.iterate.fields[0]["u"]
+    form = Form(run.problem, run.method, whole(run), run.iterate.space)
+    matrix = linearise(form, 0 * u, u)[0].to_scipy().toarray()
     assert np.allclose(matrix, matrix.T, atol=1e-12 * abs(matrix).max())
     assert np.linalg.eigvalsh(matrix)[0] > 0
 

@@ -3,9 +3,9 @@ import pytest
 from meshes import irregular
 from runs import box, column, finished, whole
 
-from ladg.dg.assembly import assemble
 from ladg.dg.form import Form
-from ladg.dg.newton import make_jacobian, newton
+from ladg.dg.jacobian import linearise, make_jacobian
+from ladg.dg.newton import newton
 from ladg.errors import SolveError
 from ladg.linalg import solve
 
@@ -14,10 +14,8 @@ CHECKERED = "where((x - 0.5)*(y - 0.5) > 0, 1, 0.01) / sqrt(1 + u^2)"
 
 def form_of(run):
     patch = whole(run)
-    u = run.cells.u[patch.index]
-    form = Form(run.problem, run.method, patch, u)
-    form.source = run.cells.source[patch.index]
-    return form, u
+    source, u = (run.iterate.fields[0][name][patch.index] for name in ("source", "u"))
+    return Form(run.problem, run.method, patch, run.iterate.space), source, u
 
 
 @pytest.mark.parametrize(
@@ -28,29 +26,34 @@ def form_of(run):
     ],
 )
 def test_jacobian_is_the_derivative_of_the_residual(diffusion, method):
-    boundary = [{"group": "left", "neumann": 1}, {"group": "top", "dirichlet": "x"}]
-    keys = {"diffusion": diffusion, "velocity": [-1, -1], "source": 5, "boundary": boundary}
-    form, u = form_of(finished(2, mesh=irregular(2, 4), method={**method, "subdomains": ["x < y"]}, **keys))
+    boundary = [{"group": "left", "neumann": "1 - u^3"}, {"group": "top", "dirichlet": "x"}]
+    keys = {"diffusion": diffusion, "velocity": [-1, -1], "source": "5 - u^3", "boundary": boundary}
+    keys["interfaces"] = [{"where": "x > 0.6 and y > 0.6 and x < 0.9 and y < 0.9", "source": 0.1}]
+    form, source, u = form_of(
+        finished(2, mesh=irregular(2, 4), method={**method, "subdomains": ["x < y"]}, **keys)
+    )
     rng = np.random.default_rng(0)
     u, direction = u + 0.3 * rng.normal(size=u.shape), rng.normal(size=u.shape)
 
     def residual(state):
-        matrix, load = assemble(form, state)
+        matrix, load = linearise(form, source, state)
         return matrix @ state - load
 
-    jacobian = assemble(form, u)[0]
+    jacobian = linearise(form, source, u)[0]
     make_jacobian(form, jacobian, u)
     difference = (residual(u + 1e-6 * direction) - residual(u - 1e-6 * direction)) / 2e-6
     assert abs(jacobian @ direction - difference).max() < 1e-7 * abs(difference).max()
 
 
 def test_newton_converges_quadratically():
-    form, u = form_of(finished(mesh=box(6), diffusion=CHECKERED, velocity=[-1, -1], reaction=1, source=10))
+    form, source, u = form_of(
+        finished(mesh=box(6), diffusion=CHECKERED, velocity=[-1, -1], reaction=1, source=10)
+    )
 
     def direct(matrix, rhs, tolerance):
         return solve(matrix, rhs, method="direct", symmetric=False, coarse=None, tolerance=tolerance)
 
-    solved, norms = newton(form, 0.5 * u, direct, 1e-13)
+    solved, norms = newton(form, source, 0.5 * u, direct, 1e-13)
     assert np.allclose(solved.x, u)
     a, b, c = [norm for norm in norms if norm > 1e-12][-3:]
     assert np.log(c / b) / np.log(b / a) > 1.8

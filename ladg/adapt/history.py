@@ -1,0 +1,116 @@
+"""The row of the history for one iteration, with the true errors and the answers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task
+from ladg.dg.solution import Solution
+from ladg.estimate.bound import Bounds
+from ladg.estimate.caveats import Doubt, reasons
+from ladg.estimate.errors import Reference, errors_on_faces, exact_errors
+from ladg.estimate.outputs import Answer
+from ladg.estimate.plain import offsets, plain_value
+from ladg.estimate.setting import Approximation
+
+_LEADING = (
+    *("iteration", "scheme", "cells", "local_cells", "error_energy", "error_augmented"),
+    *Bounds._fields[: Bounds._fields.index("eta_interface")],
+    *("seconds_solve", "seconds_total"),
+    *Bounds._fields[Bounds._fields.index("eta_interface") : Bounds._fields.index("eta_rounding")],
+    *("error_l2", "h_max", "unknowns", "solver", "solver_steps", "newton_steps", "guaranteed"),
+    *(f"seconds_{phase}" for phase in ("refine", "data", "assemble", "estimate")),
+)
+
+
+def true_errors(iterate: Iterate, primal: Approximation, reference: Reference | None) -> dict[str, float]:
+    """The augmented one is the computable stand-in of the paper's section 5."""
+    form, fields, exact = primal.form, primal.fields, primal.form.problem.exact
+    rows = form.patch.index[: form.patch.inner]
+    u = (
+        primal.u - offsets(iterate.cells, fields)[form.patch.index, None]
+        if form.problem.floating
+        else primal.u
+    )
+    if reference is not None:
+        errors = reference.errors(form, u)
+    elif exact is not None:
+        errors = exact_errors(form, exact, u)
+        errors.energy[:] += errors_on_faces(form, exact, u)[: len(rows)]
+    else:
+        return {}
+    carried = errors.carried / iterate.cells.take("diffusion", rows) if form.convective else 0.0
+    fields.put(rows, error_energy=errors.energy, error_carried=carried, error_l2=errors.l2)
+    energy, carried, l2 = (
+        float(np.sqrt(np.sum(fields[f"error_{name}"]))) for name in ("energy", "carried", "l2")
+    )
+    return {
+        "error_energy": energy,
+        "error_augmented": energy + carried + fields.root("solution_jump"),
+        "error_l2": l2,
+    }
+
+
+def answers(
+    task: Task,
+    found: Assessment,
+    caveats: list[str],
+    solution: Callable[[], Solution],
+    whole: Callable[[], Approximation],
+) -> dict[str, Answer]:
+    """`caveats` are those of the energy bound. `whole` gives the solution on a patch of all cells."""
+    solved = {
+        goal.output.name: pair
+        for goal, *pair in zip(task.goals, found.intervals, found.finest.estimates[1:], strict=True)
+    }
+    result = {}
+    for output in (output for output in task.problem.outputs if output.kind != "line"):
+        if output.points is not None:
+            why = "a point value has no interval; give a radius to ask for the mean over a ball"
+            result[output.name] = Answer(float(solution()(output.points)[0]), None, None, False, (why,))
+        elif output.name not in solved:
+            why = "the problem is nonlinear" if task.problem.nonlinear else "only part of the domain floats"
+            result[output.name] = Answer(
+                plain_value(output, whole()), None, None, False, (f"no interval: {why}",)
+            )
+        else:
+            interval, adjoint = solved[output.name]
+            doubts = adjoint.doubts & ~found.estimate.doubts
+            why = [f"in the output's adjoint problem, {reason}" for reason in reasons(doubts)]
+            if doubts & Doubt.DISCONTINUOUS:
+                why = ["no interval: its faces touch other Dirichlet faces; give a weight that is 0 there"]
+            if not (finite := np.isfinite(interval.upper - interval.lower)):
+                why.append("no interval: the output's own data could not be integrated with a proven error")
+            bounded = finite and not (adjoint.doubts | found.estimate.doubts) & Doubt.DISCONTINUOUS
+            lower, upper = (interval.lower, interval.upper) if bounded else (None, None)
+            result[output.name] = Answer(interval.value, lower, upper, not (caveats or why), (*caveats, *why))
+    return result
+
+
+def make_row(
+    iterate: Iterate, found: Assessment, timed: Stopwatch, named: dict[str, Answer], **more: Any
+) -> dict[str, Any]:
+    patch, estimate = found.primal.form.patch, found.estimate
+    row = dict.fromkeys(_LEADING) | {
+        "iteration": iterate.number,
+        "scheme": "global" if patch.is_global else "local",
+        "cells": len(iterate.mesh),
+        "local_cells": patch.inner,
+        **estimate.bounds._asdict(),
+        **{f"seconds_{phase}": seconds for phase, seconds in timed.items()},
+        "seconds_total": sum(timed.values()),
+        "h_max": estimate.h,
+        "unknowns": patch.inner * iterate.space.nodes,
+        **found.effort._asdict(),
+        "degree": iterate.space.degree,
+        "norm": estimate.norm,
+        **more,
+    }
+    for name, answer in named.items():
+        row |= {
+            f"output.{name}": answer.value,
+            f"output.{name}.lower": answer.lower,
+            f"output.{name}.upper": answer.upper,
+        }
+    return row

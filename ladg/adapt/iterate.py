@@ -1,0 +1,115 @@
+"""What a run solves, what it holds after an iteration, and what it then knows of the error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ladg.compiled import clock
+from ladg.dg.form import varies_in_cells
+from ladg.dg.space import Space, make_space
+from ladg.estimate.adjoint import Goal
+from ladg.estimate.bound import Estimate
+from ladg.estimate.bracket import RICHER
+from ladg.estimate.outputs import Interval
+from ladg.estimate.setting import Approximation
+from ladg.estimate.table import Table
+from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.problem.problem import Problem
+from ladg.problem.settings import Method
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    method: Method
+    goals: tuple[Goal, ...] = ()  # the outputs that have an adjoint problem
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [self.problem, *(goal.adjoint for goal in self.goals)]
+
+    def parts(self) -> tuple["Task", "Task | None"]:
+        """The plain task, and for a bracket the richer one, which takes over the outputs."""
+        if self.method.bound != "bracket":
+            return self, None
+        richer = replace(self.method, penalty=None, flux_degree=None, bound="sharp")
+        return Task(self.problem, replace(self.method, bound="sharp")), replace(self, method=richer)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The next iterate takes over the tables, so that a local step writes only the rows of its own cells."""
+
+    number: int
+    mesh: AdaptiveMesh
+    space: Space
+    cells: Table  # when each was made and solved, and the constants of estimate/constants.py
+    fields: tuple[Table, ...]  # u_h, s, t, q, the data and the terms; of each of Task.problems
+    richer: "Iterate | None" = None
+
+
+def blank(task: Task, number: int, mesh: AdaptiveMesh, degree: int, flux_degree: int) -> Iterate:
+    """With all cells new, and all fields 0."""
+    task, richer = task.parts()
+    space = make_space(mesh.dim, degree, flux_degree, any(varies_in_cells(p) for p in task.problems))
+    nodal, moments, flags = np.zeros(space.nodes), np.zeros(space.moments), np.uint16(0)
+    cells = Table(
+        born=np.int32(0), last_solved=np.int32(0), solved_in=np.uint64(0), resistance=np.zeros(mesh.dim + 1)
+    )
+    fields = tuple(
+        Table(
+            u=nodal,
+            potential=nodal,
+            source=nodal,
+            diffusive_flux=moments,
+            convective_flux=moments,
+            indicator=0.0,
+            data_doubts=flags,
+            doubts=flags,
+        )
+        for _ in task.problems
+    )
+    for table in cells, *fields:
+        table.grow(len(mesh))
+    cells.put(slice(None), born=number)
+    higher = richer and blank(richer, number, mesh, degree + RICHER, flux_degree + RICHER)
+    return Iterate(number, mesh, space, cells, fields, higher)
+
+
+class Effort(NamedTuple):
+    solver: str = ""
+    solver_steps: int = 0
+    newton_steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Of an iterate. Marking, the history and the next step read it."""
+
+    primal: Approximation  # on the patch of the step
+    estimates: tuple[Estimate, ...]  # of each of Task.problems
+    intervals: tuple[Interval, ...]  # of each of Task.goals
+    effort: Effort
+    richer: "Assessment | None"
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.estimates[0]
+
+    @property
+    def finest(self) -> "Assessment":
+        """The one with the adjoints."""
+        return self.richer or self
+
+
+class Stopwatch(dict[str, float]):
+    """Seconds by phase, without compilation."""
+
+    @contextmanager
+    def __call__(self, phase: str) -> Iterator[None]:
+        start = clock()
+        yield
+        self[phase] = self.get(phase, 0.0) + clock() - start

@@ -1,0 +1,81 @@
+"""The linear system of a step. The solution and all adjoints share its matrix and its preconditioner."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ladg.adapt.iterate import Effort, Stopwatch
+from ladg.arrays import Floats
+from ladg.dg.assembly import assemble_load, assemble_matrix
+from ladg.dg.newton import newton
+from ladg.estimate.loads import anchors
+from ladg.estimate.setting import Approximation
+from ladg.linalg import Solver, solve
+
+
+class System:
+    def __init__(self, primal: Approximation, timed: Stopwatch) -> None:
+        self.primal, self.form, self.timed, self.effort = primal, primal.form, timed, Effort()
+        self.mean = self.form.space.mass.sum(axis=0)  # takes nodal values to a cell's mean
+
+    def _options(self) -> dict:
+        method, problem = self.form.method, self.form.problem
+        coarse = self.form.coarse_space() if method.solver == "auto" else None
+        return {
+            "method": method.solver,
+            "symmetric": not (self.form.convective or problem.nonlinear),
+            "coarse": coarse,
+        }
+
+    @cached_property
+    def _solver(self) -> Solver:
+        """A floating part that lies wholly in the local domain is held at the mean 0 in one cell."""
+        form, constants, u = self.form, self.primal.setting.constants, self.primal.u
+        matrix = assemble_matrix(form, form.law(u), u)
+        if len(anchored := anchors(constants)):
+            rows, part = form.patch.index[: form.patch.inner], constants["part"]
+            whole = np.bincount(part[rows], minlength=part.max() + 1) == np.bincount(part)
+            blocks = matrix.indptr[np.flatnonzero(np.isin(rows, anchored[whole[part[anchored]]]))]
+            stiffness = np.einsum("kii->k", matrix.data[blocks])
+            matrix.data[blocks] += stiffness[:, None, None] * np.outer(self.mean, self.mean)
+        return Solver(matrix, **self._options())
+
+    def load(self, approximation: Approximation) -> Floats:
+        form, u = approximation.form, approximation.u
+        with self.timed("assemble"):
+            return assemble_load(form, form.law(u), self._source(approximation), u)
+
+    def _source(self, approximation: Approximation) -> Floats:
+        return approximation.fields.take("source", self.form.patch.index[: self.form.patch.inner])
+
+    def solve(
+        self,
+        approximation: Approximation,
+        load: Floats,
+        start: Floats | None,
+        tolerance: float,
+        target: float = 0,
+    ) -> Floats:
+        """To a relative residual of `tolerance`, or until the algebraic term of the bound is `target`."""
+        with self.timed("assemble"):
+            solver = self._solver
+        with self.timed("solve"):
+            transposed = approximation.form is not self.form and self.form.convective
+            excess = self._excess(target) if target else None
+            solved = solver.solve(load, start, tolerance=tolerance, excess=excess, transposed=transposed)
+        self.effort = Effort(solved.solver, self.effort.solver_steps + solved.steps)
+        return solved.x
+
+    def _excess(self, target: float) -> Callable[[Floats], float]:
+        """From a residual to its algebraic term over `target`. A cell's entries sum to its imbalance."""
+        setting = self.primal.setting
+        term = setting.loads.of_residual(setting.poincare.friedrichs, target)
+        return lambda residual: term(residual @ np.ones(residual.shape[1])) / target
+
+    def solve_nonlinear(self) -> Floats:
+        with self.timed("solve"):
+            linear, tolerance = partial(solve, **self._options()), self.form.method.solver_tolerance or 1e-10
+            solved, norms = newton(self.form, self._source(self.primal), self.primal.u, linear, tolerance)
+        self.effort = Effort(solved.solver, solved.steps, len(norms) - 1)
+        return solved.x

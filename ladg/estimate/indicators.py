@@ -1,0 +1,149 @@
+"""The indicators that depend on one cell alone: the paper's section 3.1, and docs/bound.md.
+
+Each takes the symbols of some cells and gives a number for each, or 0 where the problem has no such term. A
+*load* multiplies the test function's mean over the cell.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ladg.arrays import Floats
+from ladg.dg.coefficients import times, varies
+from ladg.dg.fields import Cells
+from ladg.estimate.symbols import Symbols
+
+EPSILON = np.finfo(float).eps
+
+
+def missed_energy(k: Symbols, nodal: Floats, gradient: Floats) -> Any:
+    """What quadrature can miss of |||w|||_K^2 (docs/bound.md, lemma 4)."""
+    if not k.space.variable:
+        return 0.0
+    return 2 * (
+        k.size("diffusion").rough * k.norm(gradient) ** 2 + _roughness(k) * k.norm(k.value(nodal)) ** 2
+    )
+
+
+def nonconformity(k: Symbols) -> Floats:
+    """eta_NC = |||u_h - s|||_K."""
+    return np.sqrt(k.energy(k.nodal_gap, k.grad_gap) + missed_energy(k, k.nodal_gap, k.grad_gap))
+
+
+def residual(k: Symbols, excess: Floats | None = None) -> Floats:
+    """eta_R = m_K ||(I - pi_0) r||_K. Adding the `excess` div(q - beta s) to r gives eta_RC."""
+    norm, oscillation = (
+        k.deviation(k.residual if excess is None else k.residual + excess),
+        k.stored("oscillation"),
+    )
+    if varies(*k.problem.velocity, k.problem.reaction):
+        return k.stored("cutoff") * (norm + oscillation)
+    return k.stored("cutoff") * np.sqrt(norm**2 + oscillation**2)  # f - f_h is orthogonal to polynomials
+
+
+def convection(k: Symbols, excess: Floats) -> Floats:
+    """eta_C1 = m_K ||(I - pi_0) div(q - beta s)||_K, or its tilde form with u_h for s."""
+    return k.stored("cutoff") * k.deviation(excess)
+
+
+def compression(k: Symbols) -> Any:
+    """||div(beta) (u_h - s)||_K / 2. Over the root of the reaction it is eta_C2."""
+    if k.problem.divergence.constant == 0:
+        return 0.0
+    return k.norm(k.div_velocity * k.gap) / 2 + k.size("divergence").rough * k.norm(k.gap)
+
+
+def flux_mismatch(k: Symbols, gradient: Floats) -> tuple[Floats, Any]:
+    """A grad w + t, and what quadrature can miss of its norm."""
+    mismatch = times(k.diffusion, gradient) + k.t
+    if not k.space.variable:
+        return mismatch, 0.0
+    return mismatch, 2 * k.size("diffusion").rough * k.norm(gradient) / np.sqrt(k.stored("diffusion"))
+
+
+def diffusive_flux(k: Symbols) -> Floats:
+    """eta_DF: the smaller of ||A^(1/2) grad u_h + A^(-1/2) t||_K and its form integrated by parts."""
+    mismatch, missed = flux_mismatch(k, k.grad_u)
+    term = np.sqrt(np.maximum(k.compliance(mismatch, mismatch), 0))
+    # Below this ratio no cutoff is active, and integrating by parts gains nothing.
+    reactive = np.flatnonzero(k.stored("reaction") * k.stored("width") ** 2 > 5)
+    if len(reactive) and k.diffusion.shape[1] == 1:
+        term[reactive] = np.minimum(term[reactive], _flux_by_parts(k, reactive))
+    if not k.space.variable:
+        return term
+    apart = np.sqrt(k.own(k.ranges.diffusion_max)) * k.norm(k.grad_u) + k.norm(k.t) / np.sqrt(
+        k.stored("diffusion")
+    )
+    return np.minimum(term + missed, apart)
+
+
+def _flux_by_parts(k: Symbols, chosen: Any) -> Floats:
+    """m_K ||(I - pi_0) div d||_K + the sum over sides of tau_F ||d . n||_F, for d = A grad u_h + t."""
+    space, dim, tables = k.space, k.space.dim, k.form.skeleton.tables
+    chosen = slice(None) if len(chosen) == len(k.rows) else chosen
+    u, t, volume = k.stored("u")[chosen].T, k.stored("diffusive_flux")[chosen].T, k.volume[chosen]
+    metric = np.stack(
+        [k.to_reference(times(k.diffusion, row[:, None]))[:, 0, chosen] for row in k.inverse_jacobian]
+    )
+    conormals = dim * volume * np.concatenate([metric.sum(axis=0)[None], -metric])
+    on_sides = tables.modes[tables.whole] @ t[: (dim + 1) * space.modes_per_side].reshape(
+        dim + 1, -1, len(volume)
+    )
+    on_sides += np.einsum("sac,sqac->sqc", conormals, tables.gradients[tables.whole] @ (u - u[0]))
+    term = k.stored("trace")[chosen] * np.sqrt(tables.weights @ on_sides**2).sum(axis=0)
+    if space.flux_degree:
+        some = Cells(k.patch, space, np.arange(k.patch.near)[k.which][chosen])
+        divergence = some.divergence(t.T) + np.einsum(
+            "abc,abqc->qc", metric, space.cell.hessians @ (u - u[0])
+        )
+        term += k.stored("cutoff")[chosen] * some.deviation(divergence)
+    return term
+
+
+def imbalance(k: Symbols) -> Floats:
+    """The integral of r, a load: the sum of the cell's entries of the linear residual."""
+    leaving = k.side_fluxes(k.stored("diffusive_flux")).sum(axis=0)
+    if k.form.convective:
+        leaving += k.side_fluxes(k.stored("convective_flux")).sum(axis=0)
+    return k.integral(k.supply) - leaving
+
+
+def _roughness(k: Symbols, kind: str = "rough") -> Floats:
+    return getattr(k.size("reaction"), kind) + 2 * getattr(k.size("divergence"), kind)
+
+
+def quadrature(k: Symbols) -> tuple[Any, Any]:
+    """What quadrature can miss of the residual's norm, and of its integral (docs/bound.md, lemma 4)."""
+    norm, load = k.stored("source_error"), k.stored("source_mean_error")
+    if not k.space.variable:
+        return norm, load
+    transport = k.size("velocity").rough * (k.norm(k.grad_u) + k.norm(k.grad_gap))
+    norm = norm + 2 * (_roughness(k) * k.height * np.sqrt(k.volume) + transport)
+    return norm, load + 2 * k.height * _roughness(k, "fine") * k.volume
+
+
+def lifting(k: Symbols) -> tuple[Any, Any]:
+    """|||z|||_K^2 and ||beta . grad z + div(beta) z / 2||_K, for the lifting z of g - s."""
+    gradient, value = k.stored("lift_gradient"), k.stored("lift_value")
+    if not np.any(gradient):
+        return 0.0, 0.0
+    speed, reaction, divergence = (k.size(name).largest for name in ("velocity", "reaction", "divergence"))
+    energy = k.own(k.ranges.diffusion_max) * gradient**2 + (reaction + divergence / 2) * value**2
+    return energy, speed * gradient + divergence / 2 * value
+
+
+def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
+    """Allowances for rounding (docs/bound.md), as an indicator and as a load.
+
+    `norm` is |||u_h|||_K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
+    """
+    slope = np.sqrt(np.einsum("abc,abc->c", k.inverse_jacobian, k.inverse_jacobian))
+    height, root = np.maximum(k.stored("u").T.max(axis=0), -k.stored("u").T.min(axis=0)), np.sqrt(k.volume)
+    speed, reaction = k.size("velocity").largest, k.size("reaction").largest + k.size("divergence").largest
+    # The terms of the residual before they cancel, as an integral over the cell.
+    terms = k.volume * (abs(k.f).max(axis=0) + (speed * slope + reaction) * height) + on_faces
+    terms += abs(k.side_fluxes(k.stored("diffusive_flux"))).sum(axis=0)
+    stiffness = k.own(k.ranges.diffusion_max) * slope**2 + k.stored("reaction")
+    of_values = 4 * EPSILON * k.space.nodes * height * root * np.sqrt(stiffness)
+    of_tables = (k.space.rounding + EPSILON * abs(k.corners[:, 0].T).sum(axis=0) * slope) * norm
+    return of_values + of_tables + k.space.rounding * k.stored("cutoff") * terms / root, 8 * EPSILON * terms
