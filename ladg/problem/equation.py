@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ladg.errors import InputError
-from ladg.expression import Expr, ordered, substitute
+from ladg.expression import Expr, substitute
 from ladg.expression.nodes import ZERO
 from ladg.mesh.mesh import Mesh
 from ladg.problem.affine import Split, U, split_supply, uses_u
 from ladg.problem.balls import PointSource, read_point_sources, with_point_sources
 from ladg.problem.boundary import Entry, assign, check_boundary, read_boundary
 from ladg.problem.checks import check_finite, checked_diffusion, jump_notices
+from ladg.problem.continuity import periodic_caveats, velocity_caveats
+from ladg.problem.degenerate import with_mirrored_law
 from ladg.problem.fields import Fields
 from ladg.problem.floating import with_floating
 from ladg.problem.interfaces import InterfaceEntry, label_interfaces, read_interfaces
@@ -97,10 +99,11 @@ def make_problem(equation: Equation, scope: Scope, fields: Fields) -> Problem:
     """State the problem on the body, pull it back to the straight mesh, and add what needs integrals."""
     problem = _on_body(equation, fields.mesh)
     caveats = [*_caveats(problem), *fields.caveats]
-    if not fields.conforming(problem.velocity) and any(map(_may_jump, problem.velocity)):
-        caveats.append("the velocity is defined piecewise and may jump, but the bound needs it continuous")
+    if not fields.conforming(problem.velocity):
+        caveats += velocity_caveats(problem.velocity, problem.mesh)
     problem = make_outputs(equation.outputs, scope, replace(problem, caveats=tuple(caveats)))
     problem = pull_back(problem, equation.geometry, fields, derived_source=equation.source is None)
+    problem = replace(problem, caveats=(*problem.caveats, *periodic_caveats(problem)))
     problem = with_point_sources(problem, equation.point_sources)
     return with_floating(place_outputs(equation.outputs, problem))
 
@@ -132,7 +135,7 @@ def _on_body(equation: Equation, mesh: Mesh) -> Problem:
     if exact is not None:
         mesh = replace(mesh, notices=(*mesh.notices, *jump_notices(exact, diffusion, mesh)))
     terms = _cell_terms(source, equation.reaction)
-    return Problem(
+    problem = Problem(
         mesh=mesh,
         diffusion=diffusion,
         velocity=velocity,
@@ -144,6 +147,7 @@ def _on_body(equation: Equation, mesh: Mesh) -> Problem:
         kinetics=terms.kinetics,
         interfaces=interfaces,
     )
+    return with_mirrored_law(problem, samples, [source.rate for source in equation.point_sources])
 
 
 def _cell_terms(source: Expr, reaction: Expr) -> Split:
@@ -184,9 +188,3 @@ def _caveats(problem: Problem) -> list[str]:
     if opaque := [name for name, exprs in data.items() if any(expr.opaque for expr in exprs)]:
         caveats.append(f"a black-box callable gives the {', '.join(opaque)}: it is sampled, not bounded")
     return caveats
-
-
-def _may_jump(expr: Expr) -> bool:
-    """An angle jumps at its cut, unless only its sine or cosine is used."""
-    users = (node for node in ordered([expr]) if node.op not in ("sin", "cos"))
-    return expr.piecewise or expr.op == "atan2" or any(a.op == "atan2" for node in users for a in node.args)

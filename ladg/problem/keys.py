@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 from ladg.errors import InputError
@@ -91,6 +92,9 @@ def listed(value: Any, key: str, lengths: Collection[int], what: str) -> list[An
     if isinstance(value, list) and len(value) in lengths:
         return value
     error = unexpected(key, f"a list [...] of {' or '.join(map(str, lengths))} {what}", value)
-    if isinstance(value, list) and len(value) > max(lengths) and not isinstance(value[0], list):
+    too_long = isinstance(value, list) and len(value) > max(lengths)
+    if too_long and any(
+        isinstance(whole, int) and not isinstance(rest, list) for whole, rest in pairwise(value)
+    ):
         raise InputError(f"{error}; a decimal takes a point, not a comma")
     raise error

@@ -135,12 +135,12 @@ def test_diffusion_and_convection_cancel_in_a_layer():
 def test_a_solenoidal_velocity_has_divergence_zero(velocity):
     p = problem(source=1, parameters=POLAR | {"t": "atan2(y, x)"}, velocity=velocity)
     assert p.divergence.constant == 0
-    assert not p.caveats
+    assert bool(p.caveats) == ("/r" in velocity[0])  # those are unbounded at the origin
 
 
 def test_other_velocities():
     assert problem(source=1, velocity=["3*x", "-y"]).divergence.constant == 2
-    assert "may jump" in problem(source=1, velocity=["where(x < 0.5, 1, 2)", 0]).caveats[0]
+    assert "not continuous" in problem(source=1, velocity=["where(x < 0.5, 1, 2)", 0]).caveats[0]
 
 
 def test_an_exact_solution_that_cannot_be_one_is_noticed():

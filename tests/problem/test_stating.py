@@ -203,6 +203,19 @@ def test_outputs_over_regions_beside_a_field():
     )
 
 
+@pytest.mark.parametrize(
+    ("keys", "below", "value"),
+    [
+        ("diffusion: u\nsource: 1", -2, 2),
+        ("diffusion: sqrt(u - 5)\nsource: 0\nboundary: [{dirichlet: 5 + x}]", 1, 2),
+        ("diffusion: u\nsource: -1\nboundary: [{dirichlet: x}]", -2, -2),
+        ("diffusion: u\nsource: 0\nboundary: [{dirichlet: 300 + x}]", -2, -2),
+    ],
+)
+def test_a_degenerate_law_is_mirrored_only_if_the_solution_stays_above_its_base(load, keys, below, value):
+    assert evaluate(load(ROD + keys).problem.diffusion, np.zeros(1), u=below)[0] == pytest.approx(value)
+
+
 def output(text):
     return BASE + f"outputs: {{{text}}}\n"
 
