@@ -20,6 +20,8 @@ from ladg.problem.case import Case
 from ladg.results.files import FORMAT
 from ladg.results.profiles import file_names
 
+_ANSWER = ("value", "lower", "upper", "guaranteed", "caveats")
+
 
 @cache
 def _versions() -> dict[str, str]:
@@ -51,29 +53,27 @@ def summarise(case: Case, run: Run, solution: Solution, fingerprint: str | None)
         "format": FORMAT,
         "fingerprint": fingerprint,
         "title": case.title,
-        "outputs": {name: _answer(answer) for name, answer in getattr(run, "answers", {}).items()},
+        "outputs": {
+            name: {key: getattr(answer, key) for key in _ANSWER} for name, answer in run.answers.items()
+        },
         "status": run.status,
-        "message": getattr(run, "message", "") or None,
+        "message": run.message or None,
         "guaranteed": run.guaranteed,
         "caveats": list(run.caveats),
-        "notices": list(dict.fromkeys([*case.problem.mesh.notices, *getattr(run, "notices", ())])),
+        "notices": list(dict.fromkeys([*case.problem.mesh.notices, *run.notices])),
         "iterations": len(run.history),
         "degree": solution.degree,
         **{name: last.get(name) for name in ("cells", "eta", "eta_aug", "eta_lower")},
-        "norm": getattr(run, "norm", None),
+        "norm": run.norm,
         "geometry": solution.geometry,
         "measure": solution.measure,
         "integral": solution.integral,
-        "balance": _balance(case.problem.mesh, run) if hasattr(run, "balance") else None,
+        "balance": _balance(case.problem.mesh, run),
         "profiles": profile_lines(case),
         "case": case.resolved,
         "versions": _versions(),
     }
     return dict(strict(summary))
-
-
-def _answer(answer: Any) -> dict[str, Any]:
-    return {name: getattr(answer, name) for name in ("value", "lower", "upper", "guaranteed", "caveats")}
 
 
 def _balance(mesh: Mesh, run: Run) -> dict[str, Any]:
