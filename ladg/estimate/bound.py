@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ladg.arrays import Floats
+from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import lever
 from ladg.estimate.loads import Poincare
@@ -70,6 +71,9 @@ def combine(approximation: Approximation) -> Estimate:
     inexact, compression = algebraic + quadrature + boundary, poincare.friedrichs * root("c2_free")
     gamma1 = poincare.reach * root("gamma1_free")
     widest = lever(form.patch.dim) * h / sqrt(poincare.diffusion)
+    if touches_axis(form.problem):  # the weighted trace inequality of docs/geometry.md
+        trace = float((setting.constants["trace"] * np.sqrt(setting.constants["volume"])).max())
+        widest = max(2 * float(setting.constants["width"].max()), 2 * trace) + trace**2 / poincare.reach
     gamma2 = sqrt(poincare.reach**2 + widest * poincare.reach) * root("gamma2_free")
 
     eta = eta_paper = nonconformity + root("paper") + compression + gamma1 + gamma2 + inexact + rounding

@@ -17,6 +17,7 @@ from ladg.dg.coefficients import at, part
 from ladg.dg.fields import Cells
 from ladg.dg.form import Form
 from ladg.dg.space import Sizes
+from ladg.estimate.axis import axis_constants
 from ladg.estimate.ranges import Ranges
 from ladg.estimate.table import Table
 
@@ -102,3 +103,10 @@ def update_constants(form: Form, ranges: Ranges, table: Table) -> None:
         )
 
     form.each_range(update, patch.near)
+    if len(cells := np.flatnonzero(ranges.on_axis)):
+        rows, volume = patch.index[cells], patch.geometry.volume[cells]
+        given = patch.corners(cells), ranges.inverse_tensors(cells), table.take("width", rows)
+        cutoff, trace, resistance = axis_constants(*given, ranges.radii.power)
+        resistance[split[cells]] = (patch.dim + 1) * trace[split[cells], None] ** 2
+        width = np.maximum(np.pi * cutoff, trace * np.sqrt(volume / (3 * patch.dim)))  # for m_sigma
+        table.put(rows, width=width, cutoff=cutoff, trace=trace, resistance=resistance)

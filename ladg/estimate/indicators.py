@@ -11,6 +11,7 @@ import numpy as np
 from ladg.arrays import Floats
 from ladg.dg.coefficients import times, varies
 from ladg.dg.fields import Cells
+from ladg.estimate.axis import flux_bound
 from ladg.estimate.symbols import Symbols
 
 EPSILON = np.finfo(float).eps
@@ -58,7 +59,23 @@ def flux_mismatch(k: Symbols, gradient: Floats) -> tuple[Floats, Any]:
     mismatch = times(k.diffusion, gradient) + k.t
     if not k.space.variable:
         return mismatch, 0.0
-    return mismatch, 2 * k.size("diffusion").rough * k.norm(gradient) / np.sqrt(k.stored("diffusion"))
+    missed = 2 * k.size("diffusion").rough * k.norm(gradient) / np.sqrt(k.stored("diffusion"))
+    if (on_axis := k.own(k.ranges.on_axis)).any():  # there all of it counts as missed
+        mismatch[..., on_axis], missed[on_axis] = 0, _mismatch_on_axis(k, gradient, np.flatnonzero(on_axis))
+    return mismatch, missed
+
+
+def _mismatch_on_axis(k: Symbols, gradient: Floats, chosen: Any) -> Floats:
+    """A number that times |||v|||_K bounds (A grad w + t, grad v)_K; see docs/geometry.md."""
+    ranges, cells = k.ranges, np.arange(k.patch.near)[k.which][chosen]
+    radii = ranges.radii.take(cells)
+    carried = np.broadcast_to(times(k.coefficient("diffusion", ranges.section), gradient), k.t.shape)
+    fields = carried[..., chosen].T, k.t[..., chosen].T
+    bound, rest = flux_bound(k.space, k.corners[chosen], radii, ranges.inverse_tensors(cells), *fields)
+    rest = (
+        rest * np.sqrt(k.volume[chosen]) + 2 * (k.own(ranges.section_size).rough * k.norm(gradient))[chosen]
+    )
+    return bound + rest * np.sqrt(radii.upper * radii.lower / ranges.diffusion_min[cells])
 
 
 def diffusive_flux(k: Symbols) -> Floats:
@@ -74,7 +91,7 @@ def diffusive_flux(k: Symbols) -> Floats:
     apart = np.sqrt(k.own(k.ranges.diffusion_max)) * k.norm(k.grad_u) + k.norm(k.t) / np.sqrt(
         k.stored("diffusion")
     )
-    return np.minimum(term + missed, apart)
+    return np.where(k.own(k.ranges.on_axis), missed, np.minimum(term + missed, apart))
 
 
 def _flux_by_parts(k: Symbols, chosen: Any) -> Floats:

@@ -55,10 +55,13 @@ class Loads:
         pairs = patch.pairs if patch.is_global else match_sides(mesh, mesh.cells, mesh.sides)
         return Network(index, pairs, self.constants, leak[index])
 
-    def poincare(self, rules: list[Rule]) -> Poincare:
+    def poincare(self, rules: list[Rule], degenerate: bool) -> Poincare:
+        """If `degenerate`, the diffusion has no positive lower bound."""
         mesh, diffusion = self.patch.mesh, float(self.constants["diffusion"].min())
         labels = np.unique(mesh.sides[mesh.sides != -1]).tolist()
-        if not all(rules[label].prescribes if label >= 0 else rules[label].tied for label in labels):
+        if degenerate or not all(
+            rules[label].prescribes if label >= 0 else rules[label].tied for label in labels
+        ):
             friedrichs = self.network.friedrichs()
             return Poincare(friedrichs, friedrichs, diffusion, self.network.grounded)
         lower, upper = bounding_box(mesh.points)  # v extends by zero to the box

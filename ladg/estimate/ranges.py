@@ -17,6 +17,7 @@ from ladg.dg.coefficients import place, varies
 from ladg.dg.fields import Cells
 from ladg.dg.form import Form
 from ladg.errors import InputError, SolveError
+from ladg.estimate.axis import Radii, power_of, section_diffusion
 from ladg.estimate.caveats import Doubt
 from ladg.expression import Expr, constant
 from ladg.integrate.enclose import enclose, lower_bound
@@ -47,7 +48,10 @@ class Size(NamedTuple):
 
 
 class Ranges:
-    """On the cells up to patch.near. There diffusion_min <= lower tensor <= A <= diffusion_max."""
+    """On the cells up to patch.near. There diffusion_min <= lower tensor <= A <= diffusion_max.
+
+    On the cells `on_axis` the lower bounds hold only with a weight, so use them through estimate/axis.py.
+    """
 
     def __init__(self, form: Form, u: Floats) -> None:
         self.form, self.u, self.count = form, u, form.patch.near
@@ -58,8 +62,29 @@ class Ranges:
         self.velocity = Size.of(self._span("velocity", problem.velocity))
         self.reaction = Size.of(self._span("reaction", [problem.reaction]))
         self.divergence = Size.of(self._span("velocity", [problem.divergence]))
-        self.diffusion_min, self.diffusion_max, self.inverse_lower = self._eigenvalues(diffusion)
         self.reaction_min = self._least_reaction()
+        self.on_axis = np.zeros(self.count, bool)
+        if power_of(problem):
+            self._revolve()
+        else:
+            bounds = self._eigenvalues(problem.diffusion, diffusion)
+            self.diffusion_min, self.diffusion_max, self.inverse_lower = bounds
+
+    def _revolve(self) -> None:
+        """In a body of revolution A = r^k B, and the two factors are bounded apart."""
+        self.radii, self.section = Radii.of(self.form), section_diffusion(self.form.problem)
+        span = self._span("diffusion", self.section)
+        least, greatest, inverse = self._eigenvalues(self.section, span)
+        self.diffusion_min, self.diffusion_max = least * self.radii.lower, greatest * self.radii.upper
+        self.inverse_lower, self.section_size = inverse / self.radii.lower, Size.of(span)
+        self.on_axis = self.radii.on_axis
+        self.reaction_min = np.where(self.on_axis, 0.0, self.reaction_min)
+        self.doubts |= Doubt.COEFFICIENT.where(self.radii.unproven)
+
+    def inverse_tensors(self, cells: Ints) -> Floats:
+        """`inverse_lower` of some cells of a body of revolution, as matrices (cells, d, d)."""
+        entries, dim = self.inverse_lower[:, 0, cells].T, self.form.patch.dim
+        return entries[..., None] * np.eye(dim) if entries.shape[1] == 1 else entries.reshape(-1, dim, dim)
 
     def _provable(self, exprs: Sequence[Expr]) -> bool:
         plain = not any(e.opaque or "u" in e.variables for e in exprs)
@@ -102,9 +127,9 @@ class Ranges:
             table[:2, :, unbounded], table[2:, :, unbounded] = self._samples(name, exprs)[..., unbounded], 0
         return Span(*table)
 
-    def _eigenvalues(self, span: Span) -> tuple[Floats, Floats, Floats]:
+    def _eigenvalues(self, entries: Sequence[Expr], span: Span) -> tuple[Floats, Floats, Floats]:
         """Bounds of the least and the greatest one, and the lower tensor's inverse (1 or d * d, 1, cells)."""
-        entries, dim = self.form.problem.diffusion, self.form.patch.dim
+        dim = self.form.patch.dim
         identity, provable = np.eye(dim), self._provable(entries)
         factor, shape = _factor_out(entries, dim)
         if shape is not None:  # A is a scalar field times a fixed tensor

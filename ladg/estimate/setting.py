@@ -9,6 +9,7 @@ from ladg.arrays import Floats
 from ladg.compiled import gather
 from ladg.dg.fields import Cells
 from ladg.dg.form import Form
+from ladg.estimate.axis import touches_axis
 from ladg.estimate.constants import update_constants
 from ladg.estimate.exchange import Limits, add_resistances, limits
 from ladg.estimate.loads import Loads, Poincare
@@ -26,7 +27,7 @@ class Setting:
         self._limits: dict[Form, dict[int, Limits]] = {}
         for number, found in self.limits(form).items():
             add_resistances(form, form.conditions.groups[number], found.least_weight, constants)
-        self.poincare = poincare or self.loads.poincare(form.conditions.rules)
+        self.poincare = poincare or self.loads.poincare(form.conditions.rules, touches_axis(form.problem))
 
         # The weights of the cheapest bound of a load: by the cell's reaction, or by Friedrichs' inequality.
         rows, volume = form.patch.index[: form.patch.near], form.patch.geometry.volume[: form.patch.near]

@@ -41,24 +41,24 @@ class Symbols(Cells):
     def size(self, coefficient: str) -> Size:
         return self.own(getattr(self.ranges, coefficient))
 
-    def _coefficient(self, name: str, exprs: Any) -> Floats:
+    def coefficient(self, name: str, exprs: Any) -> Floats:
         return self.form.in_cells(name, exprs, self, self._u)
 
     @cached_property
     def diffusion(self) -> Floats:
-        return self._coefficient("diffusion", self.problem.diffusion)
+        return self.coefficient("diffusion", self.problem.diffusion)
 
     @cached_property
     def velocity(self) -> Floats:
-        return self._coefficient("velocity", self.problem.velocity)
+        return self.coefficient("velocity", self.problem.velocity)
 
     @cached_property
     def reaction(self) -> Floats:
-        return self._coefficient("reaction", [self.problem.reaction])[0]
+        return self.coefficient("reaction", [self.problem.reaction])[0]
 
     @cached_property
     def div_velocity(self) -> Floats:
-        return self._coefficient("velocity", [self.problem.divergence])[0]
+        return self.coefficient("velocity", [self.problem.divergence])[0]
 
     @cached_property
     def f(self) -> Floats:
