@@ -6,6 +6,7 @@ eliminated from the last to the first. The answer False means only that no proof
 """
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 from itertools import product
 from typing import Any
@@ -19,6 +20,7 @@ from ladg.expression.simplify import simplify
 _RING_OPS = ("const", "add", "sub", "neg", "mul", "where")
 _MAX_INDETERMINATES = 200
 _MAX_POWER = 32
+_FAILURE = 5000  # the effort, in nodes, that a proof costs if it fails
 _MAX_MULTIPLE = 8
 
 
@@ -43,10 +45,11 @@ class ZeroTest:
             return False
         if simplify(expr) is ZERO:
             return True
-        try:
-            return _Proof(nodes, self).holds()
-        except _TooLargeError:
-            return False
+        with suppress(_TooLargeError):
+            if _Proof(nodes, self).holds():
+                return True
+        self.nodes_left -= _FAILURE + 10 * len(nodes)
+        return False
 
     @property
     def spent(self) -> bool:
@@ -61,6 +64,7 @@ class ZeroTest:
         noise = 1 + 1e-14 * np.random.default_rng(0).normal(size=(len(nodes), 5, 1))
         noise[:, 0] = 1
         values: dict[Expr, Any] = {}
+        underflows = np.zeros(len(self.points), bool)
         with np.errstate(all="ignore"):
             for node, factor in zip(nodes, noise, strict=True):
                 args = [values[arg] for arg in node.args]
@@ -78,8 +82,9 @@ class ZeroTest:
                     values[node] = UFUNCS[node.op](np.arctan(args[0]) / 2) * factor
                 else:
                     values[node] = UFUNCS[node.op](*args) * factor
+                    underflows |= (np.abs(values[node][0]) < 1e-150) & (values[node][0] != 0)
             result = np.broadcast_to(values[nodes[-1]], (5, len(self.points)))
-            result = result[:, np.isfinite(result).all(axis=0)]
+            result = result[:, np.isfinite(result).all(axis=0) & ~underflows]
             return bool(result.size and (np.abs(result[0]) <= 10 * np.ptp(result, axis=0)).all())
 
 
@@ -137,7 +142,7 @@ class _Proof:
 
     def times(self, a: Any, b: Any) -> Any:
         bits = sum(max((c.numerator * c.denominator).bit_length() for c in p.values()) for p in (a, b) if p)
-        self.effort.products_left -= len(a) * len(b)
+        self.effort.products_left -= len(a) * len(b) * (1 + self.ring.ngens // 32)
         if self.effort.products_left < 0 or bits > 20_000:
             raise _TooLargeError
         return a * b

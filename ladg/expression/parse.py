@@ -8,7 +8,7 @@ from functools import partial, reduce
 from typing import NoReturn
 
 from ladg.errors import InputError
-from ladg.expression.nodes import Expr, apply, constant, ordered
+from ladg.expression.nodes import Expr, apply, constant
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 150
@@ -96,8 +96,9 @@ def parse(text: str, names: Mapping[str, Expr]) -> Expr:
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    expr = _Parser(text.translate(_TYPESET), names).whole()
-    nodes = ordered([expr])
+    parser = _Parser(text.translate(_TYPESET), names)
+    expr = parser.whole()
+    nodes = _own_nodes(expr, parser.named)
     if len(nodes) > MAX_NODES:
         raise InputError(f"the expression has {len(nodes):,} operations; the limit is {MAX_NODES:,}")
     for node in nodes:
@@ -109,11 +110,22 @@ def parse(text: str, names: Mapping[str, Expr]) -> Expr:
     return expr
 
 
+def _own_nodes(expr: Expr, named: set[Expr]) -> list[Expr]:
+    """The nodes down to the `named` ones. Walking those again would make a chain of names quadratic."""
+    nodes, seen = [expr], {expr}
+    for node in nodes:
+        if node not in named:
+            nodes += (new := [arg for arg in dict.fromkeys(node.args) if arg not in seen])
+            seen.update(new)
+    return nodes[::-1]
+
+
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Expr]) -> None:
         self.text, self.names = text, names
         self.tokens = list(_TOKEN.finditer(text))
         self.position = self.depth = 0
+        self.named: set[Expr] = set()
 
     @property
     def ahead(self) -> str:
@@ -193,6 +205,7 @@ class _Parser:
 
     def value(self, name: str) -> Expr:
         if name in self.names:
+            self.named.add(self.names[name])
             return self.names[name]
         if name in ("pi", "\N{GREEK SMALL LETTER PI}"):
             return constant(math.pi)

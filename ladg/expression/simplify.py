@@ -18,6 +18,7 @@ Sum: TypeAlias = dict[Monomial, float]
 
 _MAX_NODES = 4000  # a larger graph is left alone
 _MAX_TERMS = 64  # of a product that is multiplied out
+_MAX_WORK = 40_000  # factors that one pass may handle; a chain of products makes their number explode
 _ROUNDING = 1e-15  # coefficients that cancel to this share of their size cancel exactly
 _COSTS = {"const": 0, "var": 0, "add": 1, "sub": 1, "neg": 1, "mul": 2, "div": 3}
 
@@ -27,12 +28,15 @@ def simplify(expr: Expr) -> Expr:
     if len(ordered([expr])) > _MAX_NODES:
         return expr
     try:
+        compact = _Collector(expand=False).run(expr)
+    except ArithmeticError:  # a coefficient left the range of floats, or the work its limit
+        return expr
+    try:
         expander = _Collector(expand=True)
         expanded = expander.run(expr)
         expanded = min(_Collector(expand=False).run(expanded), expanded, key=_cost)
-        compact = _Collector(expand=False).run(expr)
-    except ArithmeticError:  # a coefficient left the range of floats
-        return expr
+    except ArithmeticError:
+        return compact
     return expanded if _cost(expanded) <= _cost(compact) * (1.5 if expander.cancelled else 1) else compact
 
 
@@ -72,13 +76,23 @@ class _Collector:
     def __init__(self, expand: bool) -> None:
         self.expand = expand
         self.cancelled = False
+        self.work = 0
         self.atoms: dict[frozenset[tuple[Monomial, float]], Expr] = {}
 
     def run(self, expr: Expr) -> Expr:
         forms: dict[Expr, Sum] = {}
         for node in ordered([expr]):
             forms[node] = self.form(node, [forms[arg] for arg in node.args])
-        return _build(forms[expr])
+        return self.build(forms[expr])
+
+    def spend(self, factors: int) -> None:
+        self.work += factors
+        if self.work > _MAX_WORK:
+            raise OverflowError
+
+    def build(self, terms: Sum) -> Expr:
+        self.spend(sum(map(len, terms)) * (4 + len(terms) // 8))
+        return _build(terms)
 
     def form(self, node: Expr, args: list[Sum]) -> Sum:
         match node.op:
@@ -97,15 +111,16 @@ class _Collector:
             case "pow" if (exponent := node.args[1].constant) is not None and abs(exponent) < 1e6:
                 return self.power(args[0], exponent)
             case "where":
-                node = apply("where", node.args[0], _build(args[1]), _build(args[2]))
+                node = apply("where", node.args[0], self.build(args[1]), self.build(args[2]))
             case "region":
-                node = apply("region", *map(_build, args))
+                node = apply("region", *map(self.build, args))
         if node.op == "const":
             return {(): node.value} if node.value else {}
         return {((node, 1.0),): 1.0}
 
     def total(self, terms: list[tuple[Monomial, float]]) -> Sum:
         result: Sum = {}
+        self.spend(sum(len(monomial) for monomial, _ in terms))
         for monomial, coefficient in terms:
             value = result[monomial] = result.get(monomial, 0.0) + coefficient
             self.cancelled |= bool(monomial) and abs(value) < 0.01 * abs(coefficient)
@@ -131,7 +146,7 @@ class _Collector:
             (f for f, form in scaled.items() if frozenset(form.items()) in self.atoms), signs[0] * size
         )
         if (key := frozenset(scaled[factor].items())) not in self.atoms:
-            self.atoms[key] = _build(scaled[factor])
+            self.atoms[key] = self.build(scaled[factor])
         return {((self.atoms[key], 1.0),): factor}
 
     def power(self, base: Sum, exponent: float) -> Sum:
@@ -141,7 +156,7 @@ class _Collector:
         # (a*b)**p = a**p * b**p and (a**q)**p = a**(q*p) need a whole p, or an a that cannot be negative.
         root = len(monomial) == 1 and coefficient > 0 and monomial[0][1] % 2 != 0
         if exponent % 1 and not root:
-            return {((_build(base), _snapped(exponent)),): 1.0}
+            return {((self.build(base), _snapped(exponent)),): 1.0}
         factors = [(atom, power * exponent) for atom, power in monomial]
         factors = [(a.args[0] if a.op == "abs" and p % 2 == 0 else a, p) for a, p in factors]
         return {_monomial(*factors): _in_range(coefficient**exponent)}

@@ -116,8 +116,11 @@ def _choose_axes(series: Series, errors: Floats, lengths: Floats) -> Ints:
     return np.where(np.isinf(slopes).any(axis=2), by_blame, by_size)
 
 
-def _improve_tips(bounds: Bounds, tips: Ints, boxes: Boxes, forms: Floats) -> None:
-    """Use |f - c| <= M s**power on the boxes `tips`, and split them towards the apex."""
+def _improve_tips(bounds: Bounds, tips: Ints, boxes: Boxes, forms: Floats, on_ray: Floats) -> None:
+    """Use |f - c| <= M s**power on the boxes `tips`, and split them towards the apex.
+
+    `on_ray` holds the forms on their middle rays. If only those are finite, the base is too wide.
+    """
     c, power, low, high = forms.transpose(0, 2, 1)
     dim = boxes.lower.shape[1]
     size = 2 * np.maximum(-low, high)
@@ -137,7 +140,8 @@ def _improve_tips(bounds: Bounds, tips: Ints, boxes: Boxes, forms: Floats) -> No
     # Only a narrower base improves M, and only a shorter cone makes the piece count for less.
     widths = (boxes.upper - boxes.lower)[tips]
     widths[:, 0] = 0.0
-    wanted = np.where(np.isinf(size), 1 / 8, np.where(power < 0, (dim - 1) / 4, 1.0))
+    hopeless = np.isinf(on_ray[2:]).any(axis=0).T
+    wanted = np.where(np.isinf(size), hopeless / 8, np.where(power < 0, (dim - 1) / 4, 1.0))
     across = widths.max(axis=1)[:, None] > wanted
     bounds.axes[tips] = np.where(
         better, np.where(across, widths.argmax(axis=1)[:, None], 0), bounds.axes[tips]
@@ -161,7 +165,11 @@ def _prove(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]) -> Bou
     bounds = Bounds(errors, means, moments, series.lower.T, series.upper.T, series.may_jump.T, axes, ratios)
     if len(tips):
         cone = corners[tips, corners.shape[1] // 2 - 1 :]  # the apex, then the base
-        _improve_tips(bounds, tips, boxes, bound_tips(data.tape, cone, parameters[tips], series.sides[tips]))
+        ray = np.hstack([cone[:, :1], cone[:, 1:].mean(axis=1, keepdims=True)])
+        forms, on_ray = (
+            bound_tips(data.tape, at, parameters[tips], series.sides[tips]) for at in (cone, ray)
+        )
+        _improve_tips(bounds, tips, boxes, forms, on_ray)
     ratios *= _splittable(boxes, corners, lengths, axes)
     return bounds
 

@@ -104,8 +104,11 @@ def meeting(rows: Floats, corners: Floats) -> tuple[Ints, Floats]:
     values = values[near] / np.maximum(np.abs(values[near]).max(axis=(1, 2), keepdims=True), 1e-300)
     system = np.concatenate([values, np.ones((*values.shape[:2], 1))], axis=2).transpose(0, 2, 1)
     point = np.linalg.pinv(system)[:, :, -1]
-    point[np.abs(point) < 1e-13] = 0.0
-    fits = np.abs(np.einsum("nv,nvr->nr", point, values)).max(axis=1) < 1e-12
+    rounding = 1e-13 + 2e-15 * np.abs(corners[near]).max(axis=(1, 2)) / np.ptp(corners[near], axis=1).max(
+        axis=1
+    )
+    point[np.abs(point) < rounding[:, None]] = 0.0
+    fits = np.abs(np.einsum("nv,nvr->nr", point, values)).max(axis=1) < 10 * rounding
     found = fits & (point >= 0).all(axis=1) & (np.linalg.matrix_rank(system) == corners.shape[1])
     return near[found], point[found] / point[found].sum(axis=1, keepdims=True)
 

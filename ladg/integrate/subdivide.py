@@ -15,7 +15,7 @@ _ROUNDS = 400
 _FEW = 256  # boxes whose bounds cost no more than the overhead of a round
 _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
-_POLE_WIDTH = 2.0**-24  # a box that is still unbounded at this width stays so
+_POLE_WIDTH = 2.0**-40  # a box that is still unbounded at this width stays so
 _USELESS = 1e12  # a squared bound this far above the budget says nothing
 
 

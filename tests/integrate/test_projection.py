@@ -265,3 +265,12 @@ def test_moments_are_as_accurate_as_asked(dim, degree, fraction):
     assert (np.sqrt(measures(corners) * mean_square(missed, dim, degree)) <= found.moment_error + 1e-14).all()
     assert (found.moment_error <= found.error).all()
     assert np.linalg.norm(found.moment_error) <= max(fraction * np.linalg.norm(found.oscillation), 1e-12)
+
+
+@pytest.mark.parametrize("size", [1, 1e-5])
+@pytest.mark.parametrize("gap", [1e-2, 1e-6, 0])
+def test_a_singular_point_close_to_an_edge_is_proven(size, gap):
+    x, y = 0.3 + size * 0.31 + size * gap, 0.3 + size * 0.31
+    corners = 0.3 + size * grid_corners(2, 1)
+    found = project(expr(f"((x - {x})^2 + (y - {y})^2)^(-0.45)"), corners, labels(corners), 1)
+    assert not found.unresolved.any()

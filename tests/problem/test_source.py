@@ -1,10 +1,11 @@
+import itertools
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from ladg.expression import evaluate, ordered, parse, variable
+from ladg.expression import evaluate, nodes, ordered, parse, variable
 from ladg.mesh.box import box_mesh
 from ladg.mesh.build import build_mesh
 from ladg.problem.case import make_case
@@ -159,3 +160,16 @@ def test_an_ordinary_case_loads_without_sympy_and_alike_in_every_process():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert printed.split() == [str(problem(**keys).source.rank), "False"]
+
+
+@pytest.mark.parametrize(
+    ("step", "length"), [("sin(P) * P", 60), ("P * (1 - P)", 30), ("(P + y) * (P - y) / 2", 14)]
+)
+def test_a_chain_of_parameters_takes_bounded_work(step, length, monkeypatch):
+    made, make = itertools.count(), nodes._node
+    monkeypatch.setattr(nodes, "_node", lambda *args, **keys: (next(made), make(*args, **keys))[1])
+    chain = {"p0": "x"} | {f"p{i + 1}": step.replace("P", f"p{i}") for i in range(length)}
+    found = problem(parameters=chain, exact=f"p{length} + x^2")
+    assert next(made) < 300_000
+    points = np.array([[0.3, 0.4], [0.7, 0.2]])
+    assert np.allclose(evaluate([found.source], points)[0], by_differences(found, points), atol=1e-5)
