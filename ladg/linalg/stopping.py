@@ -137,7 +137,7 @@ class Progress:
         if 0 < norm <= goal:  # an offset of the solution swells the load, and must not loosen the tolerance
             low, high = self.x.min(), self.x.max()
             goal *= min(1.0, 4 * (high - low) / max(high, -low))
-        return _State(norm, goal, self._noise * solution, in_values > 4 * self._noise * values)
+        return _State(norm, goal, self._noise * solution, bool(in_values > 4 * self._noise * values))
 
     def _measure(self, residual: Floats, x: Floats) -> list[float]:
         """The norms of ``residual / sqrt(D)``, ``residual / D``, ``x * sqrt(D)`` and ``x``."""
