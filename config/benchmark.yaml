@@ -45,7 +45,7 @@ local_step:
     - {bound: sharp, share: 0.01, most_percent: 25}
     - {bound: sharp, share: 0.0008, most_percent: 4}
 
-narrow_source: {divisions: 512, width: 0.001, iterations: 10, repeats: 3}
+narrow_source: {divisions: 512, width: 0.001, iterations: 8, repeats: 3}
 
 peers:
   libraries: [NGSolve, scikit-fem]
