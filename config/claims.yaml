@@ -337,19 +337,19 @@ sharpness:
     <<: &sharp {test: Largest effectivity at any iteration, measure: largest_effectivity}
     with: {bound: eta, series: anisotropy}
     at_most: 3
-  - claim: On cells 1,000 times longer than wide, it is within 5 times.
+  - claim: On cells 1,000 times longer than wide, the bound is within 5 times.
     <<: *sharp
     with: {bound: eta, series: thin_gap}
     at_most: 5
-  - claim: With one flat cell in a good mesh, it is within 3 times.
+  - claim: With one flat cell in a good mesh, the bound is within 3 times.
     <<: *sharp
     with: {bound: eta, series: flat_cell}
     at_most: 3
-  - claim: On the L-shape at degrees 4 to 6, it is within 1.6 times.
+  - claim: On the L-shape at degrees 4 to 6, the bound is within 1.6 times.
     <<: *sharp
-    with: {bound: eta, series: l_shape}
+    with: {bound: eta, series: L_shape}
     at_most: 1.6
-  - claim: On tetrahedra at degrees 1 to 4, it is within 1.4 times.
+  - claim: On tetrahedra at degrees 1 to 4, the bound is within 1.4 times.
     <<: *sharp
     with: {bound: eta, series: tetrahedra}
     at_most: 1.4
@@ -357,12 +357,12 @@ sharpness:
     <<: *sharp
     with: {bound: eta, series: bracket}
     at_most: 1.25
-  - claim: Its lower bound is at least 0.8 times the error.
+  - claim: The bracket's lower bound is at least 0.8 times the error.
     test: Smallest ratio at any iteration
     measure: smallest_effectivity
     with: {bounds: [eta_lower], series: bracket}
     at_least: 0.8
-  - claim: Its lower bound lies below the error.
+  - claim: The bracket's lower bound lies below the error.
     test: Largest ratio at any iteration
     measure: largest_effectivity
     with: {bound: eta_lower, series: bracket}

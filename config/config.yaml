@@ -62,7 +62,7 @@ sharpness:
   anisotropy: {case: config/cases/anisotropy.yaml, sweep: {angle: [0, 20, 45, 135]}}
   thin_gap: {case: config/cases/thin_gap.yaml, sweep: {waves: [0, 1]}}
   flat_cell: {case: config/cases/flat_cell.yaml}
-  l_shape:
+  L_shape:
     example: l-shape
     sweep: {method.degree: [4, 5, 6]}
     set: {stop: {tolerance: null, iterations: 8}}

@@ -44,7 +44,7 @@ sharpness:
   anisotropy: {sweep: {angle: [20]}, set: &short {stop: {iterations: 2}}}
   thin_gap: {set: *short}
   flat_cell: {set: *short}
-  l_shape: {sweep: {method.degree: [1]}, set: *short}
+  L_shape: {sweep: {method.degree: [1]}, set: *short}
   tetrahedra: {sweep: {method.degree: [1]}, set: {stop: {iterations: 1}}}
   bracket: {set: {stop: {iterations: 1}}}
 

@@ -9,7 +9,7 @@ from ladg.benchmark.problems import peak_case
 from ladg.benchmark.processes import Row, isolated
 from ladg.problem.case import Case
 
-_WARM_UP_DIVISIONS = 40
+_WARM_UP_DIVISIONS = 48
 
 
 def measure(settings: Mapping[str, Any]) -> Iterator[Row]:

@@ -15,7 +15,7 @@ from ladg.problem.case import Case
 
 PHASES = ("refine", "data", "assemble", "solve", "estimate")
 TIMES = (*(f"seconds_{phase}" for phase in PHASES), "seconds_total")
-_WARM_UP_DIVISIONS = {2: 40, 3: 8}  # enough for the iterative solver
+_WARM_UP_DIVISIONS = {2: 48, 3: 10}  # enough for multigrid
 
 
 def finished(case: Case) -> Run:

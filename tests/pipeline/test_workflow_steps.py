@@ -89,6 +89,22 @@ def test_a_case_without_an_exact_solution_gets_a_page_on_which_its_text_stays_te
     assert r"\$\textbackslash{}input\{x\}\_50\%\&" in latex
 
 
+def test_a_sweep_gives_each_output_with_its_interval_and_its_name_stays_text():
+    name = f"a/{MARKUP}"
+    outputs = {name: {"integral": "all"}, "NA": {"point": [0.5, 0.5]}}
+    keys = {"parameters": {"run": 1}, "exact": "run*x*(1 - x)", "outputs": outputs, "stop": {"iterations": 1}}
+    html = page_of(solved(set=keys | {"method": {"degree": 1}}, sweep={"run": [6, 12]}, pictures=0))
+    rows = pd.read_csv("out/tables/case-case/outputs.csv")
+    assert rows["parameters.run"].tolist() == [6, 12] and rows[f"output.{name}.guaranteed"].all()
+    assert (rows[f"output.{name}.lower"] < [1, 2]).all() and (rows[f"output.{name}.upper"] > [1, 2]).all()
+    assert rows["output.NA.lower"].isna().all() and not rows["output.NA.guaranteed"].any()
+    assert sorted(path.name for path in Path("out/figures").rglob("*.png")) == [
+        "output-1.png",
+        "output-2.png",
+    ]
+    assert "a/&lt;b&gt;$" in html and MARKUP not in html and ">NA<" in html
+
+
 def test_a_case_is_solved_with_the_result_of_the_case_that_it_names():
     box = {"mesh": {"box": [[0, 0], [1, 1]], "divisions": 2}, "stop": {"iterations": 1}}
     Path("head.yaml").write_text(yaml.safe_dump(box | {"exact": "1 + x"}))

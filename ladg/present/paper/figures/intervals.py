@@ -89,7 +89,13 @@ def widths(experiment: Experiment) -> Figure:
     ax = figure.add_subplot(xlabel="Unknowns solved for so far", ylabel="Half width of the interval")
     for (run, label), marker in zip(_RUNS.items(), "os", strict=True):
         rows = answers.closing(experiment, run)
-        ax.plot(rows.cost_unknowns, rows.half_width, marker=marker, label=label)
+        ax.plot(
+            rows.cost_unknowns,
+            rows.half_width,
+            marker=marker,
+            fillstyle="full" if run == "goal" else "none",
+            label=label,
+        )
     logarithmic(ax, "xy")
     figure.legend(loc="outside upper center")
     return figure
