@@ -9,6 +9,7 @@ from ladg.adapt.system import System
 from ladg.arrays import Floats
 from ladg.compiled import gather
 from ladg.dg.form import Form
+from ladg.dg.newton import starting_level
 from ladg.estimate.bound import Estimate, combine
 from ladg.estimate.bracket import bracketed, update_distances
 from ladg.estimate.caveats import Doubt
@@ -60,7 +61,7 @@ def approximate(task: Task, iterate: Iterate, patch: Patch, poincare: Poincare |
     )  # an interval is of second order, and the data's error must be too
     forms = [Form(problem, task.method, patch, iterate.space, fraction) for problem in task.problems]
     if task.problem.nonlinear and not iterate.fields[0]["u"].any():  # the data may make no sense at u = 0
-        iterate.fields[0].put(slice(None), u=forms[0].conditions.typical_value())
+        iterate.fields[0].put(slice(None), u=starting_level(forms[0]))
     setting = Setting(forms[0], iterate.cells, gather(iterate.fields[0]["u"], patch.index), poincare)
     return [Approximation(form, setting, fields) for form, fields in zip(forms, iterate.fields, strict=True)]
 

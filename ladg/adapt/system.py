@@ -8,6 +8,7 @@ import numpy as np
 from ladg.adapt.iterate import Effort, Stopwatch
 from ladg.arrays import Floats
 from ladg.dg.assembly import assemble_load, assemble_matrix
+from ladg.dg.levels import Levels
 from ladg.dg.newton import newton
 from ladg.estimate.loads import anchors
 from ladg.estimate.setting import Approximation
@@ -75,7 +76,17 @@ class System:
 
     def solve_nonlinear(self) -> Floats:
         with self.timed("solve"):
-            linear, tolerance = partial(solve, **self._options()), self.form.method.solver_tolerance or 1e-10
-            solved, norms = newton(self.form, self._source(self.primal), self.primal.u, linear, tolerance)
+            linear, tolerance = partial(solve, **self._options()), self.form.method.solver_tolerance or 1e-13
+            source = self._source(self.primal)
+            solved, norms = newton(self.form, source, self.primal.u, linear, tolerance, self._levels())
         self.effort = Effort(solved.solver, solved.steps, len(norms) - 1)
         return solved.x
+
+    def _levels(self) -> Levels | None:
+        """Of the floating parts that lie wholly in the local domain."""
+        if not self.form.problem.floating:
+            return None
+        part = self.primal.setting.constants["part"]
+        own = part[self.form.patch.index[: self.form.patch.inner]]
+        whole = np.bincount(own, minlength=part.max() + 1) == np.bincount(part)
+        return Levels(self.form, np.where(whole[own], own - 1, -1))

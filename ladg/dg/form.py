@@ -8,8 +8,8 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks
-from ladg.dg.coefficients import by_region, may_jump, only_jumps, part, sample, stepwise, varies
-from ladg.dg.conditions import Conditions, Group, rules
+from ladg.dg.coefficients import by_region, dot, may_jump, only_jumps, part, sample, stepwise, times, varies
+from ladg.dg.conditions import Conditions, Group, face_data, rules
 from ladg.dg.fields import Cells, traces
 from ladg.dg.flux import Flux, Law, Skeleton, face_fluxes, weigh
 from ladg.dg.nodes import continuous_nodes
@@ -146,7 +146,31 @@ class Form:
         in_chunks(weigh, count, self.skeleton, diffusion, self._penalty_factors, law, chunk=32768)
         for group in exchanging:
             law.penalty[0][:, group.faces] = conditions.at_points(group.conductance)[:points]
+        for faces, least in self._least_penalties:
+            penalty = law.penalty[0][:, faces]
+            law.penalty[0][:, faces] = np.where(penalty.real < least, least, penalty)
         return law
+
+    @cached_property
+    def _least_penalties(self) -> list[tuple[Ints, Floats]]:
+        """On Dirichlet faces, a tenth of the penalty (q, faces) with A at the data g.
+
+        Otherwise a u_h with A(u_h) = 0 on the face would solve the equations there, whatever g is.
+        """
+        patch, diffusion, found = self.patch, self.problem.diffusion, []
+        if self.method.preset == "paper" or not any("u" in entry.variables for entry in diffusion):
+            return []
+        for group in (group for group in self.conditions.groups if group.rule.prescribes):
+            (corners, regions), sides = face_data(patch, group.faces)
+            points = np.tensordot(self.space.face_points, corners, (1, 1))
+            probe, data = towards(points, sides["inside"]), self.conditions.at_points(group.data)
+            normal = patch.faces.normal[group.faces].T[:, None]
+            across = dot(
+                normal, times(sample("diffusion", diffusion, points, regions, probe, u=data), normal)
+            )
+            factor = self._penalty_factors[group.faces, 0] * (patch.faces.cells[group.faces, 0] < patch.inner)
+            found.append((group.faces, 0.1 * factor * np.nan_to_num(across, posinf=0)))
+        return found
 
     @cached_property
     def _penalty_factors(self) -> Floats:

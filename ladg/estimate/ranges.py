@@ -117,6 +117,10 @@ class Ranges:
             lower, upper = self._samples(name, exprs)
             if not np.isfinite([lower, upper]).all():
                 raise SolveError("the diffusion is not finite at the values that u takes")
+            if len(exprs) == 1 and "u" in exprs[0].variables:
+                # A degenerate law is 0 at points, or on dry cells. The estimate is to stay of use.
+                upper = np.maximum(upper, 1e-12 * upper.max())
+                lower = np.where(lower < 0, lower, np.maximum(lower, 0.1 * upper))
             return Span(lower, upper, *np.zeros((3, len(exprs), 1)))
         cells, degrees = self._cells(), [k * self.form.space.degree + (k > 1) for k in (1, 2, 3)]
         found = {e: enclose(e, *cells, degrees) for e in dict.fromkeys(exprs)}
