@@ -48,6 +48,21 @@ def test_the_exact_solution_has_its_known_energy(example, name, norm):
     assert np.einsum("dfq,fd,q", values, normals, weights / 2) ** 0.5 == pytest.approx(norm, rel=1e-9)
 
 
+@pytest.mark.parametrize("name", ["cooled-part", "pipe", "plate", "plume", "reactor"])
+def test_the_answers_meet_their_tolerances_and_the_intervals_agree(example, name):
+    run, rows = solved(example(name))
+    assert run.status == "converged"
+    for output in run.stop.outputs:
+        assert run.answers[output].guaranteed
+        assert max(row[f"output.{output}.lower"] for row in rows) <= min(
+            row[f"output.{output}.upper"] for row in rows
+        )
+    if name == "reactor":
+        a = (1 + 4 * 2 / 10) ** 0.5
+        passing = 4 * a * np.exp(5) / ((1 + a) ** 2 * np.exp(5 * a) - (1 - a) ** 2 * np.exp(-5 * a))
+        assert run.answers["unconverted"].lower <= passing <= run.answers["unconverted"].upper
+
+
 def test_the_l_shape_converges_at_the_optimal_rate(example):
     run, rows = solved(example("l-shape", method={"scheme": "classical"}))
     cells, errors = np.log([(row["cells"], row["error_energy"]) for row in rows if row["cells"] > 300]).T
@@ -63,7 +78,7 @@ def test_hemkers_layer_has_the_width_of_the_series_solution(example):
     assert y[np.argmax(u < 0.1)] - y[np.argmax(u < 0.9)] == pytest.approx(0.2281, rel=0.05)
 
 
-@pytest.mark.parametrize("name", ["corner", "eriksson-johnson", "hemker", "peak", "plate", "slit"])
+@pytest.mark.parametrize("name", ["corner", "eriksson-johnson", "hemker", "peak", "slit"])
 def test_auto_solves_few_more_cells_than_the_better_scheme(example, name):
     def cells(scheme, limit=np.inf):
         """Solved in all; a run that passes `limit` need not end."""

@@ -24,7 +24,7 @@ def test_an_example_loads_and_fits_the_schema(name, tmp_path):
     case = load_case(path)
     VALIDATOR.validate(yaml.safe_load(path.read_text()))
     VALIDATOR.validate(case.resolved)
-    assert case.stop.tolerance
+    assert case.stop.has_goal
     assert len(case.problem.mesh.notices) == (name in ("slit", "plate", "hemker"))
     if name in ("l-shape", "slit", "kellogg", "eriksson-johnson"):
         assert case.problem.source.constant == 0
