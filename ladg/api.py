@@ -141,7 +141,7 @@ def save(result: Result, folder: PathLike, *, report: bool = True, force: bool =
         force: Replace the results that are in `folder`.
 
     Examples:
-        >>> ladg.save(ladg.solve("plate.yaml"), "saved", report=False)
+        >>> ladg.save(ladg.load("plate-results"), "saved", report=False)
     """
     result = replace(result, summary=result.summary | {"format": FORMAT})
     with locked(Path(folder)):
@@ -173,7 +173,7 @@ def plot(
         z: See `x`.
 
     Examples:
-        >>> ladg.plot(ladg.solve("plate.yaml"), "mesh").figure.savefig("mesh.png")
+        >>> ladg.plot(ladg.load("plate-results"), "mesh").figure.savefig("mesh.png")
     """
     from ladg.present.plot import plot_result
 

@@ -1,6 +1,7 @@
 """report.html: one result on a page that needs no other file, no network and no script."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,7 @@ def render_page(result: Result) -> str:
         intervals=charts.answers(result),
         profiles=charts.along_lines(result),
         balance=result.summary.get("balance"),
+        like=_like,
         local=local,
         convergence=charts.convergence(result),
         table=history_table(result),
@@ -90,6 +92,12 @@ def _facts(result: Result) -> dict[str, str]:
     if (norm := result.summary.get("norm")) is not None:
         facts["energy norm of u"] = f"{norm:.4g}"
     return facts | {"seconds": f"{sum(row['seconds_total'] for row in result.rows):.2f}"}
+
+
+def _like(largest: float) -> str:
+    """The format for a column of numbers that gives the `largest` seven digits."""
+    power = math.floor(math.log10(largest))
+    return f"{{:z,.{max(0, 6 - power)}f}}" if -4 <= power < 12 else "{:.6e}"
 
 
 def _listing(case: dict[str, object]) -> str:

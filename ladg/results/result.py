@@ -46,10 +46,10 @@ class Result:
     `solve`, `iterate` and `load` give results.
 
     Examples:
-        >>> case = ladg.make_case(mesh={"box": [[0], [1]]}, source=2, method={"degree": 2})
+        >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, diffusion=3, exact="x + 2*y")
         >>> result = ladg.solve(case)
-        >>> print(result([0.25]).round(6), result.flux([0.25]).round(6))
-        0.1875 [-0.5]
+        >>> print(result([0.5, 0.25]).round(6), result.flux([0.5, 0.25]).round(6))
+        1.0 [-3. -6.]
     """
 
     summary: dict[str, Any]  # as in summary.json
@@ -127,7 +127,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
         InputError: If it has no checkpoint, a damaged one, or one from a newer ladg.
 
     Examples:
-        >>> print(ladg.load("plate-results").outputs["heat"])  # doctest: +SKIP
+        >>> ladg.load("plate-results").outputs["heat"].guaranteed
+        True
     """
     folder = Path(folder)
     written = read_summary(folder / SUMMARY)

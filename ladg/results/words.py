@@ -107,8 +107,8 @@ def answers(result: Result) -> list[tuple[str, str, str]]:
     for name, answer in result.outputs.items():
         verdict = "no interval" if answer.lower is None or answer.upper is None else "not guaranteed"
         own = [caveat for caveat in answer.caveats if caveat not in result.caveats]
-        if own or answer.caveats:
-            verdict += f": {'; '.join(own) or 'see the caveats'}"
+        if reasons := "; ".join(own) or "see the caveats" * bool(answer.caveats):
+            verdict = reasons if verdict in reasons else f"{verdict}: {reasons}"
         rows.append((name, str(answer), "guaranteed" if answer.guaranteed else verdict))
     return rows
 
