@@ -28,15 +28,18 @@ PathLike = str | os.PathLike[str]
 def read_mesh(path: PathLike) -> Mesh:
     """Read a mesh file with its named regions and boundaries.
 
-    Args:
-        path: A file in one of the formats of docs/meshes.md.
+    Parameters
+    ----------
+    path : a file in one of the formats of docs/meshes.md.
 
-    Raises:
-        InputError: If the file cannot be read, or holds no valid mesh.
+    Raises
+    ------
+    InputError : if the file cannot be read, or holds no valid mesh.
 
-    Examples:
-        >>> ladg.read_mesh("plate.msh").points.shape[1]
-        2
+    Examples
+    --------
+    >>> ladg.read_mesh("plate.msh").points.shape[1]
+    2
     """
     from ladg.mesh import files
 
@@ -46,15 +49,18 @@ def read_mesh(path: PathLike) -> Mesh:
 def load_case(path: PathLike, **overrides: Any) -> Case:
     """Read and check a case file.
 
-    Args:
-        path: A file in YAML. Paths in it start at its folder.
-        **overrides: Keys of a case file, merged in key by key. `mesh` replaces the whole key.
+    Parameters
+    ----------
+    path : a file in YAML. Paths in it start at its folder.
+    **overrides : keys of a case file, merged in key by key. `mesh` replaces the whole key.
 
-    Raises:
-        InputError: Names the file, the key and the cause.
+    Raises
+    ------
+    InputError : names the file, the key and the cause.
 
-    Examples:
-        >>> case = ladg.load_case("plate.yaml", method={"degree": 2})
+    Examples
+    --------
+    >>> case = ladg.load_case("plate.yaml", method={"degree": 2})
     """
     return cases.load_case(Path(path), overrides or None, load_result=_earlier_solution)
 
@@ -62,15 +68,18 @@ def load_case(path: PathLike, **overrides: Any) -> Case:
 def make_case(**keys: Any) -> Case:
     """Make and check a case from the keys of a case file.
 
-    Args:
-        **keys: As in docs/case-file.md. `mesh` may be a `Mesh`, an entry of `fields` an array with a value
-            for each cell, and an expression a callable that maps points (n, d) to values (n,).
+    Parameters
+    ----------
+    **keys : as in docs/case-file.md. `mesh` may be a `Mesh`, an entry of `fields` an array with a value
+        for each cell, and an expression a callable that maps points (n, d) to values (n,).
 
-    Raises:
-        InputError: Names the key and the cause.
+    Raises
+    ------
+    InputError : names the key and the cause.
 
-    Examples:
-        >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, source=1, stop={"tolerance": "5%"})
+    Examples
+    --------
+    >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, source=1, stop={"tolerance": "5%"})
     """
     return cases.make_case(keys, Path(), load_result=_earlier_solution)
 
@@ -89,21 +98,24 @@ def solve(
 ) -> Result:
     """Solve until a stopping rule holds. A limit that comes first is no error: see `Result.status`.
 
-    Args:
-        case: A case, or the path of a case file.
-        out: A result folder. With it this is ``ladg run``: it writes as it goes, and resumes from there.
-        report: Whether `out` gets report.html.
-        force: Start over, and replace the results in `out`.
-        progress: Is called with each new row of the history.
+    Parameters
+    ----------
+    case : a case, or the path of a case file.
+    out : a result folder. With it this is ``ladg run``: it writes as it goes, and resumes from there.
+    report : whether `out` gets report.html.
+    force : start over, and replace the results in `out`.
+    progress : is called with each new row of the history.
 
-    Raises:
-        InputError: For a bad case, or a folder that holds other results.
-        SolveError: If a solve fails.
+    Raises
+    ------
+    InputError : for a bad case, or a folder that holds other results.
+    SolveError : if a solve fails.
 
-    Examples:
-        >>> result = ladg.solve("plate.yaml", "plate-results")
-        >>> result.status, result.guaranteed
-        ('converged', True)
+    Examples
+    --------
+    >>> result = ladg.solve("plate.yaml", "plate-results")
+    >>> result.status, result.guaranteed
+    ('converged', True)
     """
     case = _as_case(case)
     if out is not None:
@@ -114,16 +126,19 @@ def solve(
 def iterate(case: Case | PathLike) -> Iterator[Result]:
     """Solve one iteration at a time. Leave the loop to stop early.
 
-    Args:
-        case: A case, or the path of a case file.
+    Parameters
+    ----------
+    case : a case, or the path of a case file.
 
-    Yields:
-        The result of each iteration, which later ones do not change.
+    Yields
+    ------
+    The result of each iteration, which later ones do not change.
 
-    Examples:
-        >>> first = next(ladg.iterate("plate.yaml"))
-        >>> len(first.history), first.status
-        (1, 'running')
+    Examples
+    --------
+    >>> first = next(ladg.iterate("plate.yaml"))
+    >>> len(first.history), first.status
+    (1, 'running')
     """
     case = _as_case(case)
     job = Job.start(case, load_reference(case))
@@ -134,14 +149,16 @@ def iterate(case: Case | PathLike) -> Iterator[Result]:
 def save(result: Result, folder: PathLike, *, report: bool = True, force: bool = False) -> None:
     """Write the files of ``ladg run``. They can be loaded, and used by other cases, but not continued.
 
-    Args:
-        result: What `solve`, `iterate` or `load` gave.
-        folder: Is made if it is missing.
-        report: Whether to write report.html.
-        force: Replace the results that are in `folder`.
+    Parameters
+    ----------
+    result : what `solve`, `iterate` or `load` gave.
+    folder : is made if it is missing.
+    report : whether to write report.html.
+    force : replace the results that are in `folder`.
 
-    Examples:
-        >>> ladg.save(ladg.load("plate-results"), "saved", report=False)
+    Examples
+    --------
+    >>> ladg.save(ladg.load("plate-results"), "saved", report=False)
     """
     result = replace(result, summary=result.summary | {"format": FORMAT})
     with locked(Path(folder)):
@@ -163,17 +180,17 @@ def plot(
 ) -> Axes:
     """Draw a result with Matplotlib, and return the axes.
 
-    Args:
-        result: What `solve`, `iterate` or `load` gave.
-        what: The picture. "domains" shows the last four local domains.
-        output: The name of an output, to draw its interval over the iterations, or its profile, instead.
-        ax: The axes to draw on; new ones by default.
-        x: In 3D, one of `x`, `y` and `z` places the slice. By default it goes through the refinement.
-        y: See `x`.
-        z: See `x`.
+    Parameters
+    ----------
+    result : what `solve`, `iterate` or `load` gave.
+    what : the picture. "domains" shows the last four local domains.
+    output : the name of an output, to draw its interval over the iterations, or its profile, instead.
+    ax : the axes to draw on; new ones by default.
+    x, y, z : in 3D, one of them places the slice. By default it goes through the refinement.
 
-    Examples:
-        >>> ladg.plot(ladg.load("plate-results"), "mesh").figure.savefig("mesh.png")
+    Examples
+    --------
+    >>> ladg.plot(ladg.load("plate-results"), "mesh").figure.savefig("mesh.png")
     """
     from ladg.present.plot import plot_result
 

@@ -61,7 +61,7 @@ def render_page(result: Result) -> str:
 
 
 def _quantities(result: Result) -> dict[str, str]:
-    """What each output is, from its entry in the case."""
+    """What each output is, from its entry in the case; and its value, if the interval supports no digit."""
 
     def shown(value: Any) -> str:
         return (
@@ -70,10 +70,12 @@ def _quantities(result: Result) -> dict[str, str]:
 
     entries = result.summary["case"].get("outputs") or {}
     texts = {}
-    for name in result.outputs:
+    for name, answer in result.outputs.items():
         keys = sorted(entries.get(name, {}).items(), key=lambda item: item[0] not in _QUANTITIES)
         parts = (f"{_QUANTITIES.get(key, key)} {shown(value)}" for key, value in keys if value is not None)
         texts[name] = ", ".join(parts)
+        if answer.lower is not None and answer.upper is not None and answer.lower < 0 < answer.upper:
+            texts[name] += f"; computed as {answer.value:.4g}"
     return texts
 
 

@@ -45,11 +45,12 @@ class Result:
 
     `solve`, `iterate` and `load` give results.
 
-    Examples:
-        >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, diffusion=3, exact="x + 2*y")
-        >>> result = ladg.solve(case)
-        >>> print(result([0.5, 0.25]).round(6), result.flux([0.5, 0.25]).round(6))
-        1.0 [-3. -6.]
+    Examples
+    --------
+    >>> case = ladg.make_case(mesh={"box": [[0, 0], [1, 1]]}, diffusion=3, exact="x + 2*y")
+    >>> result = ladg.solve(case)
+    >>> print(result([0.5, 0.25]).round(6), result.flux([0.5, 0.25]).round(6))
+    1.0 [-3. -6.]
     """
 
     summary: dict[str, Any]  # as in summary.json
@@ -120,15 +121,18 @@ class Result:
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read the last finished iteration from a result folder, also while a run is writing to it.
 
-    Args:
-        folder: One that ``ladg run``, `solve` or `save` wrote, in this or an earlier version.
+    Parameters
+    ----------
+    folder : one that ``ladg run``, `solve` or `save` wrote, in this or an earlier version.
 
-    Raises:
-        InputError: If it has no checkpoint, a damaged one, or one from a newer ladg.
+    Raises
+    ------
+    InputError : if it has no checkpoint, a damaged one, or one from a newer ladg.
 
-    Examples:
-        >>> ladg.load("plate-results").outputs["heat"].guaranteed
-        True
+    Examples
+    --------
+    >>> ladg.load("plate-results").outputs["heat"].guaranteed
+    True
     """
     folder = Path(folder)
     written = read_summary(folder / SUMMARY)
