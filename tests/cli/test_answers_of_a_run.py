@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+from sample_results import untimed_history
 
 import ladg
 from ladg.cli import main
@@ -51,8 +52,8 @@ def test_a_run_ends_with_its_answers_and_goes_on_to_a_tighter_tolerance(command)
     assert flux.upper - flux.lower <= 2e-5 * FLUX * (1 + 1e-4)
     assert (spot.lower, spot.upper, spot.guaranteed) == (None, None, False)
     assert spot.caveats[0] in output
-    last = pandas.read_csv("case-results/history.csv", float_precision="round_trip").iloc[-1]
-    assert [last[f"output.{NAME}{end}"] for end in ("", ".lower", ".upper")] == [
+    last = untimed_history(Path("case-results"))[-1]
+    assert [float(last[f"output.{NAME}{end}"]) for end in ("", ".lower", ".upper")] == [
         flux.value,
         flux.lower,
         flux.upper,
