@@ -1,3 +1,5 @@
+import contextlib
+import doctest
 import pickle
 import re
 import shlex
@@ -93,21 +95,44 @@ def test_plot_refuses_what_it_cannot_show(result):
         ladg.plot(result, z=0.5)
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert (program, main(arguments)) == ("ladg", 0)
+@pytest.fixture(scope="module")
+def after_the_tutorial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tutorial")
+    with contextlib.chdir(folder):
+        for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            assert (program, main(arguments)) == ("ladg", 0)
+    return folder
+
+
+def test_the_tutorial_runs_and_its_answers_hold(after_the_tutorial, monkeypatch):
+    monkeypatch.chdir(after_the_tutorial)
     for excerpt in blocks("tutorial.md", "yaml"):
         case = [line.partition("#")[0].rstrip() for line in Path("plate.yaml").read_text().splitlines()]
         assert set(excerpt.splitlines()) <= set(case)
-    assert ladg.load("plate-results").guaranteed
-    assert np.isfinite(meshio.read("plate-results/solution.vtu").point_data["u"]).all()
+    outputs = ladg.load("plate-results").outputs
+    printed = [line.replace(",", "").split() for line in blocks("tutorial.md", "text")[0].splitlines()]
+    assert [line[0] for line in printed] == list(outputs)
+    for name, centre, _, radius, _ in printed:  # both intervals hold the exact value, so they overlap
+        assert outputs[name].guaranteed
+        assert outputs[name].lower - float(radius) <= float(centre) <= outputs[name].upper + float(radius)
+    assert np.isfinite(meshio.read("plate-results/solution.vtu").point_data["flux"]).all()
+    exec("\n".join(blocks("tutorial.md", "python")), {})
+    assert Path("plate.png").stat().st_size > 0
 
 
-def test_the_code_of_the_api_page_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("name", [name for name in ladg.__all__ if name.islower() or name == "Result"])
+def test_the_examples_of_the_docstrings_run(after_the_tutorial, monkeypatch, name):
+    monkeypatch.chdir(after_the_tutorial)
     matplotlib.use("agg")
-    main(["example", "plate"])
+    item = getattr(ladg, name)
+    test = doctest.DocTestParser().get_doctest(item.__doc__, {"ladg": ladg, name: item}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted > failed == 0
+
+
+def test_the_code_of_the_api_page_runs(after_the_tutorial, monkeypatch):
+    monkeypatch.chdir(after_the_tutorial)
+    matplotlib.use("agg")
     exec("\n".join(blocks("api.md", "python")), {})
     assert Path("u.png").stat().st_size > 0

@@ -95,7 +95,9 @@ def bound_in_words(result: Result) -> str:
         least = f"at least {downward(lower)} and " if lower else ""
         text = f"The error in the {norm} norm is {least}at most {upward(bound)}. This bound is guaranteed."
     if size := result.summary.get("norm"):
-        subject = f"{'The' if norm == 'energy' else 'In the energy norm the'} {bound_name(result)}"
+        subject = "It" if result.guaranteed else "The estimate"
+        if norm != "energy":
+            subject = f"In the energy norm the {bound_name(result)}"
         share = f"is {percent(result.eta / size)} of" if result.eta <= size else "exceeds"
         text += f" {subject} {share} the solution's norm."
     return text if error is None else f"{text} The {error_name(result)} is {error:.2e}."
