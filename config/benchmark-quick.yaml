@@ -1,6 +1,6 @@
 # `python -m ladg.benchmark PART --quick`: the full sizes, with fewer repeats and a shorter search for the
 # peers' best settings. These keys replace those of benchmark.yaml.
-accuracy: {repeats: 1, degrees: [6, 5, 4, 7], fractions: [0.8], extra_orders: [4], patience: 25}
+accuracy: {repeats: 1, degrees: [6, 5, 4], fractions: [0.8], extra_orders: [4], patience: 25}
 answers: {repeats: 1, patience: 15}
 layers: {repeats: 1}
 narrow_source: {repeats: 1}

@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from math import inf, nan
 from operator import attrgetter
 from pathlib import Path
@@ -42,7 +42,9 @@ def _case(entry: Mapping[str, Any], settings: Mapping[str, Any]) -> Case:
 
 def _reference(entry: Mapping[str, Any]) -> Any:
     stop = {"tolerance": _REFERENCE_SHARE * entry["target"], "iterations": 300}
-    run = finished(listed_case(entry, {"outputs": None, "method": {"degree": 6}, "stop": stop}))
+    run = finished(
+        listed_case(entry, {"outputs": None, "method": {"degree": 6, "refinement": "auto"}, "stop": stop})
+    )
     if run.status != "converged" or not run.guaranteed:
         raise SolveError(f"the reference solution is not guaranteed to be fine enough: {run.status}")
     return run.solution()
@@ -88,9 +90,14 @@ def our_rows(entry: Mapping[str, Any], reference: Any, settings: Mapping[str, An
 
 
 def _whole_command(case: Case, settings: Mapping[str, Any]) -> float:
+    """A run of one iteration goes first, since the page has kernels of its own to compile."""
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "case.yaml")).write_text(json.dumps(case.resolved), encoding="utf-8")
-        return command(["run", str(file), "--out", str(Path(folder, "out"))], settings["threads"])[0]
+        for name, keys in ("first", {"stop": {"iterations": 1}}), ("whole", {}):
+            (file := Path(folder, f"{name}.yaml")).write_text(
+                json.dumps(case.resolved | keys), encoding="utf-8"
+            )
+            seconds, _ = command(["run", str(file), "--out", str(Path(folder, name))], settings["threads"])
+        return seconds
 
 
 def peer_rows(entry: Mapping[str, Any], reference: Any, settings: Mapping[str, Any]) -> list[Row]:
@@ -116,13 +123,13 @@ def peer_rows(entry: Mapping[str, Any], reference: Any, settings: Mapping[str, A
         for setting in [best._replace(**{name: value}) for value in values]:
             if setting not in rows:
                 limit = min(settings["patience"], _MARGIN * least)
-                rows[setting] = row = _row(
-                    "NGSolve", *find_crossing(loop.run(setting), quick_error, target, limit)
-                )
-                if row["status"] == "reached" and row["seconds"] < least:
-                    best, least = setting, row["seconds"]
+                run = loop.run(setting)
+                crossing, iterates = find_crossing(run, quick_error, target, limit)
+                rows[setting] = row = _row("NGSolve", crossing, iterates)
+                if crossing.reached and row["seconds"] < least:
+                    best, least, winner = setting, row["seconds"], chain(iterates, run)
     if least < inf:
-        crossing, iterates = find_crossing(loop.run(best), true_error, target, settings["patience"])
+        crossing, iterates = find_crossing(winner, true_error, target, settings["patience"])
         rows[best] = _row("NGSolve", crossing, iterates)
         again = (islice(loop.run(best), crossing.iteration + 1) for _ in range(settings["repeats"] - 1))
         times = [crossing.seconds([iterate.seconds for iterate in run]) for run in again]

@@ -41,7 +41,7 @@ def by_position(centres: Floats, values: Floats) -> Floats:
 
 def centre_values(run: Run) -> Floats:
     mesh = run.mesh
-    basis = lagrange.basis(run.method.degree, np.full(mesh.dim + 1, 1 / (mesh.dim + 1)))
+    basis = lagrange.basis(run.history[-1]["degree"], np.full(mesh.dim + 1, 1 / (mesh.dim + 1)))
     return by_position(mesh.points[mesh.cells].mean(axis=1), run.iterate.fields[0]["u"] @ basis)
 
 

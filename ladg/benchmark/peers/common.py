@@ -32,7 +32,7 @@ class Constants:
     def __init__(self, case: Case) -> None:
         problem = case.problem
         self.diffusion, self.reaction, *self.velocity = constant_coefficients(problem)
-        self.dim, self.degree = dim, degree = problem.mesh.dim, case.method.degree
+        self.dim, self.degree = dim, degree = problem.mesh.dim, case.method.degree or 1
         self.symmetric = not any(self.velocity)
         self.penalty = SAFETY * (dim + 1) * degree * (degree + dim - 1) / dim
         self.tolerance = case.method.solver_tolerance or 1e-8
