@@ -20,7 +20,8 @@ from ladg.errors import InputError, SolveError
 from ladg.estimate.axis import Radii, power_of, section_diffusion
 from ladg.estimate.caveats import Doubt
 from ladg.expression import Expr, constant
-from ladg.integrate.enclose import enclose, lower_bound
+from ladg.integrate.data import make_data
+from ladg.integrate.enclose import enclose_each, lower_bound
 
 
 class Span(NamedTuple):
@@ -123,7 +124,11 @@ class Ranges:
                 lower = np.where(lower < 0, lower, np.maximum(lower, 0.1 * upper))
             return Span(lower, upper, *np.zeros((3, len(exprs), 1)))
         cells, degrees = self._cells(), [k * self.form.space.degree + (k > 1) for k in (1, 2, 3)]
-        found = {e: enclose(e, *cells, degrees) for e in dict.fromkeys(exprs)}
+        if name == "diffusion" and self.form.problem.chart is not None:
+            rough = degrees[0] + 1  # A meets gradients only, whose degree is one less
+            degrees = [rough, *[degrees[1] if self.form.problem.outputs else rough] * 2]
+        distinct = list(dict.fromkeys(exprs))
+        found = dict(zip(distinct, enclose_each(make_data(distinct, *cells), degrees), strict=True))
         table = np.stack([[found[e].lower, found[e].upper, *found[e].remainders] for e in exprs], axis=1)
         unbounded = ~np.isfinite(table).all(axis=(0, 1))
         if unbounded.any():

@@ -1,7 +1,7 @@
 """Proven ranges of data on simplices, and its distance from polynomials."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ladg.expression import Expr
 from ladg.integrate.bounds import bound_boxes
 from ladg.integrate.cones import make_cones
 from ladg.integrate.data import Data, make_data, points_of
+from ladg.integrate.mapped import enclose_mapped, polynomials_in
 from ladg.integrate.pieces import whole
+from ladg.integrate.rational import Bounds
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.series import bound_series
 
@@ -119,9 +121,24 @@ def enclose(
 
 
 def enclose_data(data: Data, degrees: Sequence[int]) -> Enclosure:
+    return enclose_each(data, degrees)[0]
+
+
+def _is_mapped(data: Data) -> bool:
+    return bool(len(data) and not data.constant and not data.opaque and polynomials_in(data.exprs))
+
+
+def enclose_each(data: Data, degrees: Sequence[int]) -> list[Enclosure]:
+    """Of all the expressions, which share the work on curved cells."""
+    if _is_mapped(data):
+        return [Enclosure(*found) for found in enclose_mapped(data, degrees, _by_series)]
+    return [Enclosure(*_by_series(replace(data, exprs=(expr,)), degrees)) for expr in data.exprs]
+
+
+def _by_series(data: Data, degrees: Sequence[int]) -> Bounds:
     if data.constant:
         values = data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
-        return Enclosure(values, values.copy(), np.zeros((len(degrees), len(data))))
+        return Bounds(values, values.copy(), np.zeros((len(degrees), len(data))))
     order = max(degrees, default=0) + 1
     lower, upper, remainders = (_sampled_enclosure if data.opaque else first_enclosure)(data, order)
     if len(cells := np.flatnonzero(np.isinf(lower) | np.isinf(upper))):
@@ -130,7 +147,7 @@ def enclose_data(data: Data, degrees: Sequence[int]) -> Enclosure:
     remainders[0] = np.fmin(remainders[0], (upper - lower) / 2)
     for degree in range(1, order):
         np.minimum(remainders[degree], remainders[degree - 1], out=remainders[degree])
-    return Enclosure(lower, upper, remainders[list(degrees)])
+    return Bounds(lower, upper, remainders[list(degrees)])
 
 
 def lower_bound(
@@ -143,7 +160,10 @@ def lower_bound(
     data = make_data([expr], corners, regions, inside, **variables)
     if data.constant:
         return data.sample(np.arange(len(data)), data.corners[:, :1])[0, :, 0]
-    lower, upper, _ = (_sampled_enclosure if data.opaque else first_enclosure)(data, 1)
+    if _is_mapped(data):
+        lower, upper, _ = enclose_mapped(data, [], _by_series)[0]
+    else:
+        lower, upper, _ = (_sampled_enclosure if data.opaque else first_enclosure)(data, 1)
     cells = np.flatnonzero(~(upper - lower <= _CLOSE * np.abs(lower)) | np.isinf(lower))
     if len(cells) and not data.opaque:
         seen = _samples(data, cells, 2).min(axis=1)

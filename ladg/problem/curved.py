@@ -103,12 +103,12 @@ class Map:
         if self.order == 1:
             return entries
         rows, dim = self.adjugate, len(self.position)
-        if len(entries) == 1:
-            scale, images = entries[0] / self.determinant, rows
-        else:
+        scale, images = entries[0], rows
+        if len(entries) > 1:
             matrix = tuple(entries[i * dim : (i + 1) * dim] for i in range(dim))
-            scale, images = ONE / self.determinant, tuple(times(matrix, row) for row in rows)
-        return tuple(scale * dot(rows[min(i, j)], images[max(i, j)]) for i in range(dim) for j in range(dim))
+            scale, images = ONE, tuple(times(matrix, row) for row in rows)
+        products = (dot(rows[min(i, j)], images[max(i, j)]) for i in range(dim) for j in range(dim))
+        return tuple(scale * (product / self.determinant) for product in products)
 
 
 def dot(one: tuple[Expr, ...], other: tuple[Expr, ...]) -> Expr:

@@ -18,7 +18,7 @@ import numpy as np
 from ladg.errors import InputError
 from ladg.expression import Expr, apply, derivative, evaluate, ordered, relabel, substitute
 from ladg.expression.derivative import chain_rule
-from ladg.expression.nodes import COORDINATES, ONE, ZERO
+from ladg.expression.nodes import COORDINATES, ONE, TRUTHS, ZERO
 from ladg.expression.simplify import simplify
 from ladg.mesh.mesh import Mesh
 from ladg.problem.cellwise import nodes, own_labels
@@ -128,11 +128,20 @@ def _straightened(problem: Problem, shape: Map, chart: Chart) -> Problem:
     dim = problem.mesh.dim
     conormal = times(tuple(zip(*shape.adjugate, strict=True)), NORMAL[:dim])  # Nanson's formula
     stretch = apply("sqrt", dot(conormal, conormal)) if dim > 1 else ONE
-    normal = {name.value: entry / stretch for name, entry in zip(NORMAL, conormal, strict=False)}
-    moved: Problem = _throughout(
-        problem, lambda expr: substitute(in_straight(expr, chart, problem.mesh), normal)
-    )
-    scaled = _scaled(moved, lambda expr: shape.determinant * expr, lambda expr: stretch * expr)
+    names = [component.value for component in NORMAL[:dim]]
+    normal = {name: entry / stretch for name, entry in zip(names, conormal, strict=True)}
+
+    def per_area(expr: Expr) -> Expr:
+        """What is linear in the normal, such as beta . n, needs no root."""
+        slopes = tuple(chain_rule(expr, name) for name in names)
+        tests = (node for node in ordered([expr]) if node.op in (*TRUTHS, "sign"))
+        if any(part.variables & {*names} for part in (*slopes, *tests)):
+            return stretch * substitute(expr, normal)
+        return stretch * substitute(expr, dict.fromkeys(names, ZERO)) + dot(slopes, conormal)
+
+    moved: Problem = _throughout(problem, lambda expr: in_straight(expr, chart, problem.mesh))
+    scaled = _scaled(moved, lambda expr: shape.determinant * expr, per_area)
+    outputs = (replace(o, fluxes=tuple(substitute(f, normal) for f in o.fluxes)) for o in scaled.outputs)
     divergence = scaled.divergence
     if _has_polynomials(*problem.velocity):  # by Piola's identity, the rows of adj(J) have no divergence
         pairs = itertools.product(enumerate(COORDINATES[:dim]), enumerate(moved.velocity))
@@ -142,6 +151,7 @@ def _straightened(problem: Problem, shape: Map, chart: Chart) -> Problem:
         diffusion=shape.tensor(moved.diffusion),
         velocity=times(shape.adjugate, moved.velocity),
         divergence=divergence,
+        outputs=tuple(outputs),
     )
 
 
