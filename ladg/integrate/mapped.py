@@ -1,7 +1,7 @@
 """Enclosures of data that holds a polynomial by region label: the map of curved cells, or a field.
 
 Its parts that are quotients of polynomials are enclosed on a grid, and the other parts by their series.
-Sums and products join the two.
+Sums, products and smooth functions join the two.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,10 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ladg.expression import Expr, ordered
+from ladg.expression import Expr, ordered, variable
 from ladg.expression.nodes import ONE, ZERO, apply
 from ladg.integrate.data import Data
 from ladg.integrate.rational import Bounds, enclose_quotients, enclose_root, is_affordable, quotients
+from ladg.integrate.series import bound_series
+from ladg.integrate.tape import compile_tape
+
+_SMOOTH = ("sqrt", "exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh")
 
 BySeries = Callable[[Data, Sequence[int]], Bounds]
 
@@ -36,14 +40,42 @@ def _product(a: Bounds, b: Bounds) -> Bounds:
     remainders = a.remainders * np.maximum(-b.lower, b.upper)
     for degree, term in enumerate(terms):
         remainders[degree:] += term * b.remainders[: len(terms) - degree]
+    remainders[0] = np.minimum(remainders[0], np.ptp(ends, axis=0) / 2)
     return Bounds(ends.min(axis=0), ends.max(axis=0), np.minimum.accumulate(remainders))
 
 
+def _composed(node: Expr, inner: Bounds) -> Bounds:
+    """g(a) as Taylor's polynomial of g in z = (a - middle) / radius, over the range of a."""
+    outer = apply(node.op, *(variable("x") if arg is _operands(node)[0] else arg for arg in node.args))
+    ends, count = np.nan_to_num(np.stack([inner.lower, inner.upper], axis=1)), len(inner.remainders)
+    middle, radius = ends.mean(axis=1, keepdims=True), np.ptp(ends, axis=1) / 2
+    tape, steps = compile_tape((outer,)), (ends - middle)[:, None, :, None]
+    series = bound_series(tape, ends[..., None], steps, None, np.empty((len(ends), 0, 2)), count)
+    terms = series.coefficients[0, :, 0, 1:].T  # of z, z^2, ...; each also bounds the rest before it
+    power = z = Bounds(-np.ones(len(ends)), np.ones(len(ends)), inner.remainders / radius)
+    remainders = terms.copy()
+    for degree in range(1, count):
+        remainders[degree:] += terms[degree - 1] * power.remainders[degree:]
+        power = _product(z, power)
+    remainders[0] = np.fmin(remainders[0], series.coefficients[0, :, 0, 0])
+    remainders[:, ~np.isfinite(inner.upper - inner.lower)] = np.nan
+    return Bounds(series.lower[0], series.upper[0], np.minimum.accumulate(remainders))
+
+
 def _operands(node: Expr) -> tuple[Expr, ...]:
-    """Those of a sum or a product; a quotient is a product with an inverse."""
-    if node.op == "div" and node.args[0] is not ONE:
-        return node.args[0], ONE / node.args[1]
+    """Those of a sum, a product or a smooth function; a quotient is a product with an inverse."""
+    if node.op == "div":
+        return node.args[1:] if node.args[0] is ONE else (node.args[0], ONE / node.args[1])
+    if node.op in _SMOOTH or (node.op == "pow" and node.args[1].op == "const"):
+        return node.args[:1]
     return node.args if node.op in ("add", "sub", "neg", "mul") else ()
+
+
+def _joined(node: Expr, operands: list[Bounds]) -> Bounds:
+    if len(operands) == 1:
+        return _negative(*operands) if node.op == "neg" else _composed(node, *operands)
+    a, b = operands
+    return _product(a, b) if node.op in ("mul", "div") else _sum(a, b if node.op == "add" else _negative(b))
 
 
 def _is_polynomial(node: Expr, dim: int) -> bool:
@@ -80,13 +112,7 @@ def _in_parts(data: Data, degrees: Sequence[int], by_series: BySeries) -> list[B
         )
     with np.errstate(all="ignore"):
         for node in (node for node in parts if node not in found):
-            a, b = (found[_operands(node)[end]] for end in (0, -1))
-            if node.op in ("mul", "div"):
-                found[node] = _product(a, b)
-            else:
-                found[node] = (
-                    _negative(a) if node.op == "neg" else _sum(a, b if node.op == "add" else _negative(b))
-                )
+            found[node] = _joined(node, [found[operand] for operand in _operands(node)])
     return [found[e]._replace(remainders=found[e].remainders[list(degrees)]) for e in data.exprs]
 
 

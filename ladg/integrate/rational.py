@@ -88,10 +88,9 @@ class _Grid:
         cube = (1 + np.cos(angles)) / 2
         room = np.cumprod(np.column_stack([np.ones(len(cube)), 1 - cube]), axis=1)
         self.points = np.column_stack([room[:, -1], cube * room[:, :-1]])
-        root = np.sqrt((np.sin(angles) * room[:, :-1]).prod(axis=1))[:, None]
         basis = _dubiner(cube, degree)
-        orthogonal, triangle = np.linalg.qr(root * basis)
-        self.basis, self.fit = (basis @ np.linalg.inv(triangle)).T.copy(), root * orthogonal
+        orthogonal, triangle = np.linalg.qr(basis)
+        self.basis, self.fit = (basis @ np.linalg.inv(triangle)).T.copy(), orthogonal
         low = min(degree, _HULL_DEGREE)
         powers = lagrange.lattice(dim, low)
         bernstein = (self.points[:, None] ** powers / factorial(powers)).prod(axis=2) * factorial(low)

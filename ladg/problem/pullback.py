@@ -21,11 +21,16 @@ from ladg.expression.derivative import chain_rule
 from ladg.expression.nodes import COORDINATES, ONE, TRUTHS, ZERO
 from ladg.expression.simplify import simplify
 from ladg.mesh.mesh import Mesh
+from ladg.problem import source as derived
+from ladg.problem.affine import U, split_supply
+from ladg.problem.boundary import normal_component
 from ladg.problem.cellwise import nodes, own_labels
 from ladg.problem.curved import Map, check_unfolded, displacements, dot, times
 from ladg.problem.fields import Fields
+from ladg.problem.flow import Flow
 from ladg.problem.problem import NORMAL, Chart, Condition, Output, Problem
 from ladg.problem.revolution import check_geometry, snapped_to_axis, weight
+from ladg.problem.samples import cell_samples
 
 __all__ = ["check_geometry", "in_straight", "pull_back"]
 
@@ -100,9 +105,6 @@ def _scaled(problem: Problem, volume: Callable[[Expr], Expr], area: Callable[[Ex
 
 def _revolved(problem: Problem, geometry: str, derived_source: bool) -> Problem:
     """The problem in the section: everything times w."""
-    from ladg.problem.samples import cell_samples
-    from ladg.problem.source import divergence
-
     w = weight(geometry)
 
     def weighted(expr: Expr) -> Expr:
@@ -118,7 +120,7 @@ def _revolved(problem: Problem, geometry: str, derived_source: bool) -> Problem:
         section,
         diffusion=tuple(w * entry for entry in problem.diffusion),
         velocity=velocity,
-        divergence=divergence(velocity, cell_samples(problem.mesh)),
+        divergence=derived.divergence(velocity, cell_samples(problem.mesh)),
         source=source,
     )
 
@@ -206,13 +208,24 @@ def pull_back(
         own = tuple(in_straight(entry, chart, mesh) for entry in problem.diffusion)
         pulled = replace(pulled, chart=replace(chart, diffusion=own))
     if flow is not None and factor is not None:
-        factor = in_straight(factor, pulled.chart)
-        slopes = tuple(derivative(factor, axis) for axis in COORDINATES[: mesh.dim])
-        divergence = factor * flow.divergence + dot(slopes, flow.straight)
-        pulled = replace(pulled, velocity=tuple(factor * t for t in flow.straight), divergence=divergence)
+        pulled = _carried_by(flow, in_straight(factor, pulled.chart), problem, pulled)
         if mesh.glued is not None:
             caveats.append("the flux of an earlier result is not made continuous across periodic faces")
     return pulled if len(caveats) == len(pulled.caveats) else replace(pulled, caveats=tuple(caveats))
+
+
+def _carried_by(flow: Flow, factor: Expr, body: Problem, pulled: Problem) -> Problem:
+    """The velocity as `factor` times the flux that was computed on the straight mesh, with no detour."""
+    dim = body.mesh.dim
+    velocity = tuple(factor * component for component in flow.straight)
+    slopes = tuple(derivative(factor, axis) for axis in COORDINATES[:dim])
+    inflow = split_supply(normal_component(body.velocity) * U).uptake
+    conditions = tuple(
+        replace(own, coefficient=-normal_component(velocity)) if given.coefficient is inflow else own
+        for given, own in zip(body.conditions, pulled.conditions, strict=True)
+    )
+    divergence = factor * flow.divergence + dot(slopes, flow.straight)
+    return replace(pulled, velocity=velocity, divergence=divergence, conditions=conditions)
 
 
 def _check_curved(problem: Problem, shape: Map, derived_source: bool) -> None:

@@ -28,7 +28,10 @@ def test_remainders_are_above_the_true_distance_and_near_it(dim, simplex):
     metric = dot(shape.adjugate[0], shape.adjugate[0])
     quotient = metric / shape.determinant
     close = [quotient, apply("sqrt", metric)][: 1 + (simplex < 3)]
-    mixed = apply("exp", shape.position[0]) * quotient - shape.position[1] / shape.determinant
+    mixed = (
+        apply("exp", shape.position[0]) * quotient / (2 + apply("sin", shape.position[1]))
+        - shape.position[1] / shape.determinant
+    )
     corners, points = mesh.points[mesh.cells[:2, -simplex - 1 :]], nodes(simplex, 24 // simplex + 2)
     degrees = [0, 1, 3, 5]
     for expr in (*close, mixed):
