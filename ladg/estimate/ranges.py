@@ -186,6 +186,9 @@ class Ranges:
         sampled = least = self._samples("reaction", [effective])[0, 0]
         if self._provable([effective]):
             least = lower_bound(effective, *self._cells())
+            own = problem.chart and problem.chart.absorption
+            if own and len(unsure := np.flatnonzero(least < 0)):
+                least[unsure[lower_bound(own, *self._cells(unsure)) >= 0]] = 0
         flags = np.where(
             sampled < -rounding, Doubt.NEGATIVE, np.where(least >= -rounding, 0, Doubt.MAYBE_NEGATIVE)
         )

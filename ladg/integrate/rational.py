@@ -23,7 +23,8 @@ from ladg.integrate.data import Data, points_of
 _MOST_DEGREE = {0: 0, 1: 19, 2: 13, 3: 9}  # of T, by dimension; a higher one gets the same bound
 _MOST_TOTAL = {0: 200, 1: 200, 2: 60, 3: 26}  # of Q (f - T)
 _POINTS = 2500  # beyond this the grid is no finer than it must be
-_HULL_DEGREE = 3
+_HULL_DEGREE = 3  # a range is that of the Bernstein coefficients of a T of this degree, widened
+_EXACT_HULL = 6  # or of the polynomial itself, up to this degree; then a zero on the rim is no obstacle
 
 
 class Bounds(NamedTuple):
@@ -81,8 +82,6 @@ class _Grid:
     """Chebyshev points of a cube, collapsed to the simplex, and Dubiner's basis up to `degree` on them."""
 
     def __init__(self, dim: int, count: int, degree: int) -> None:
-        from scipy.special import factorial
-
         self.dim, self.count = dim, count
         angles = (np.indices((count,) * dim).reshape(dim, count**dim).T + 0.5) * np.pi / count
         cube = (1 + np.cos(angles)) / 2
@@ -91,10 +90,15 @@ class _Grid:
         basis = _dubiner(cube, degree)
         orthogonal, triangle = np.linalg.qr(basis)
         self.basis, self.fit = (basis @ np.linalg.inv(triangle)).T.copy(), orthogonal
-        low = min(degree, _HULL_DEGREE)
-        powers = lagrange.lattice(dim, low)
-        bernstein = (self.points[:, None] ** powers / factorial(powers)).prod(axis=2) * factorial(low)
-        self.hull = np.linalg.lstsq(bernstein, self.basis[: len(powers)].T)[0].T
+
+    @cache  # noqa: B019
+    def hull(self, degree: int) -> Floats:
+        """From coefficients in the basis to those of Bernstein."""
+        from scipy.special import factorial
+
+        powers = lagrange.lattice(self.dim, degree)
+        bernstein = (self.points[:, None] ** powers / factorial(powers)).prod(axis=2) * factorial(degree)
+        return np.linalg.lstsq(bernstein, self.basis[: len(powers)].T)[0].T
 
     def norming(self, degree: int) -> float:
         """The most that a polynomial of this degree can be, over its largest value on the grid."""
@@ -125,11 +129,15 @@ def _dubiner(cube: Floats, degree: int) -> Floats:
 _grid = cache(_Grid)
 
 
+def _hull_degree(form: Quotient) -> int:
+    return form.above if form.denominator is ONE and form.above <= _EXACT_HULL else _HULL_DEGREE
+
+
 def _bound(
     grid: _Grid, values: Floats, form: Quotient, scale: Floats | float, degrees: Collection[int], top: int
 ) -> Bounds:
     """From f (n, points). `scale` is |Q| there over a lower bound of it."""
-    offset, low = values[:, :1], min(max(degrees), _HULL_DEGREE)
+    offset, low = values[:, :1], min(max(degrees), _hull_degree(form))
     rest = values - offset
     noise = 2e-15 * np.abs(offset[:, 0]) * rest.any(axis=1)
     coefficients, done = rest @ grid.fit[:, : math.comb(max(degrees) + grid.dim, grid.dim)], 0
@@ -139,8 +147,7 @@ def _bound(
         rest -= coefficients[:, terms] @ grid.basis[terms]
         total = max(form.above, form.below + degree)
         remainders[degree] = grid.norming(total) * np.abs(rest * scale).max(axis=1) + noise
-    count = math.comb(low + grid.dim, grid.dim)
-    control = offset + coefficients[:, :count] @ grid.hull[:count]
+    control = offset + coefficients[:, : math.comb(low + grid.dim, grid.dim)] @ grid.hull(low)
     lower, upper = control.min(axis=1) - remainders[low], control.max(axis=1) + remainders[low]
     remainders[0] = np.fmin(remainders[0], (upper - lower) / 2)
     if form.denominator is ONE:
@@ -183,7 +190,7 @@ def enclose_quotients(data: Data, degrees: Collection[int]) -> list[Bounds]:
 
     def wanted(form: Quotient) -> set[int]:
         if form.denominator is ONE:
-            own = {degree for degree in degrees if degree < form.above} | {min(form.above, _HULL_DEGREE)}
+            own = {degree for degree in degrees if degree < form.above} | {_hull_degree(form)}
         else:
             own = {*degrees, _HULL_DEGREE}
         return {min(degree, _MOST_DEGREE[dim], _MOST_TOTAL[dim] - form.below) for degree in own}

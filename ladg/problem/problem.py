@@ -64,6 +64,7 @@ class Chart:
     order: int  # of the cells' shape; 1 if they are straight
     position: tuple[Expr, ...]
     diffusion: tuple[Expr, ...]  # the body's own A
+    absorption: Expr | None = None  # the body's own mu - div(beta) / 2, where its sign is easier to prove
 
 
 @dataclass(frozen=True, eq=False)

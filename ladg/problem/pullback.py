@@ -188,7 +188,7 @@ def pull_back(
         problem = replace(problem, mesh=(mesh := snapped_to_axis(mesh)))
     flows = () if fields is None else fields.flows
     factors = ((flow, flow.factor_in(problem.velocity)) for flow in flows)
-    flow, factor = next((pair for pair in factors if pair[1] is not None), (None, None))
+    flow, factor = next(((flow, factor) for flow, factor in factors if factor is not None), (None, ONE))
     if mesh.curved is not None:
         check_unfolded(mesh)
         if flow is None and any(entry.piecewise for entry in problem.velocity):
@@ -203,11 +203,15 @@ def pull_back(
     pulled = problem if geometry == "cartesian" else _revolved(problem, geometry, derived_source)
     chart = Chart(geometry, shape.order, shape.position, ())
     if shape.order > 1:
+        if not _has_polynomials(*problem.velocity) or (flow and flow.divergence is ZERO and factor.constant):
+            spreading = ZERO if flow else pulled.divergence
+            absorption = simplify((pulled.reaction - spreading / 2) / weight(geometry))
+            chart = replace(chart, absorption=in_straight(absorption, chart, mesh))
         pulled = _straightened(pulled, shape, chart)
     if pulled is not problem:
         own = tuple(in_straight(entry, chart, mesh) for entry in problem.diffusion)
         pulled = replace(pulled, chart=replace(chart, diffusion=own))
-    if flow is not None and factor is not None:
+    if flow is not None:
         pulled = _carried_by(flow, in_straight(factor, pulled.chart), problem, pulled)
         if mesh.glued is not None:
             caveats.append("the flux of an earlier result is not made continuous across periodic faces")

@@ -71,6 +71,17 @@ def test_the_mean_of_a_heated_body_lies_in_its_interval(geometry, dim, mean):
     assert upper[-1] - lower[-1] < 0.05 * mean
 
 
+def test_a_cooled_ball_of_curved_cells_keeps_the_guarantee():
+    """u = 2 - r^2 in a half shell. The curved faces end on the axis, where the weight vanishes."""
+    mesh = sector(5, 3)
+    cooled = {"group": "right", "robin": {"coefficient": 1, "ambient": -6}}
+    boundary = [{"group": "left", "dirichlet": 1}, cooled, {"neumann": 0}]
+    keys = {"geometry": "axisymmetric", "source": 6, "outputs": {"heat": {"flux": "right"}}}
+    heat = finished(2, mesh=mesh, boundary=boundary, **keys, method={**UNIFORM, "degree": 3}).answers["heat"]
+    assert heat.guaranteed, heat.caveats
+    assert heat.lower - 1e-4 < 32 * np.pi < heat.upper + 1e-4 < heat.lower + 1e-2
+
+
 def test_curved_tetrahedra_keep_the_guarantee():
     run = finished(2, mesh=sector(2, 2, 3), exact="x*y + z^2", method={**UNIFORM, "degree": 1})
     assert run.guaranteed, run.caveats
