@@ -1,6 +1,5 @@
 """Data that jumps on spheres: a smooth part, plus for each ball its indicator times a smooth step."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,7 +11,8 @@ from ladg.expression import Expr, constant, variable
 from ladg.expression.balls import Ball, replace_nodes, step
 from ladg.integrate.data import Data
 from ladg.integrate.enclose import Enclosure, enclose_data
-from ladg.integrate.fit import Projection, accumulate, inverse_mass, mean_square
+from ladg.integrate.fit import Projection, add_moments, inverse_mass, mean_square
+from ladg.integrate.lagrange import lattice
 from ladg.integrate.sphere import BallRule, nearest
 
 _STEP_DEGREE = 10  # a step is compared with polynomials up to this degree
@@ -118,15 +118,19 @@ def project_step(term: Step, degree: int, accuracy: float) -> Projection:
     remainder, size = remainders[order], size + remainders[order]
     aims = accuracy * np.minimum(1.0, term.ball.radius**data.dim / data.measures)
     rule = BallRule(_scaled(data.corners, term.ball), max(degree, order) + order, aims)
-    moments = np.zeros((1, len(data), math.comb(degree + data.dim, degree)))
-    squares, volume = np.zeros((1, len(data))), np.zeros(len(data))
+    indices = lattice(data.dim, degree)
+    moments, (squares, volume) = np.zeros((len(data), len(indices))), np.zeros((2, len(data)))
     for batch in rule.batches(data.corners):
-        accumulate(data, batch, degree, np.zeros_like(moments), moments, squares)
+        samples = data.sample(batch.cells, batch.points)[0]
+        add_moments(batch, indices, samples, moments)
+        np.add.at(squares, batch.cells, (batch.weights * samples**2).sum(axis=1))
         np.add.at(volume, batch.cells, batch.weights.sum(axis=1))
-    values = moments[0] @ inverse_mass(data.dim, degree)
+    values = moments @ inverse_mass(data.dim, degree)
     mean_error = rule.errors * size + remainder * (2 * volume + rule.errors)
-    moment_error = math.comb(degree + data.dim, degree) * mean_error
-    norm = np.sqrt((np.sqrt(squares[0]) + remainder * np.sqrt(volume)) ** 2 + rule.errors * size**2)
+    moment_error = (
+        len(indices) * mean_error
+    )  # the sup of a polynomial is at most that many times its root mean square
+    norm = np.sqrt((np.sqrt(squares) + remainder * np.sqrt(volume)) ** 2 + rule.errors * size**2)
     norm += remainder * np.sqrt(volume + rule.errors)
     projected = np.maximum(np.sqrt(mean_square(values, data.dim, degree)) - moment_error, 0.0)
     root = np.sqrt(data.measures)

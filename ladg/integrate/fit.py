@@ -1,6 +1,5 @@
-"""Least-squares polynomials from samples: on whole simplices, and on simplices made of pieces."""
+"""Least-squares polynomials from samples: on whole simplices, and the records that hold them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,9 +8,8 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import kernel, thread_map
-from ladg.integrate.data import Data, points_of
+from ladg.integrate.data import Data
 from ladg.integrate.lagrange import basis, lattice
-from ladg.integrate.pieces import Boxes, Cones
 from ladg.integrate.rules import gauss_rule
 
 BATCH_POINTS = 16384
@@ -52,26 +50,6 @@ class Fit:
     variance: Floats  # (exprs, cells): the rule's mean of (f - f_h)**2
 
 
-@dataclass(frozen=True)
-class Composite:
-    """A rule made of Gauss rules on boxes."""
-
-    cones: Cones
-    boxes: Boxes
-    counts: Ints  # points per axis of each box
-
-    def batches(self, points: int = BATCH_POINTS) -> Iterator[Batch]:
-        for count in np.unique(self.counts).tolist():
-            chosen = np.flatnonzero(self.counts == count)
-            step = max(1, points // count ** self.boxes.lower.shape[1])
-            for start in range(0, len(chosen), step):
-                boxes = self.boxes[chosen[start : start + step]]
-                cones = self.cones[boxes.cones]
-                within, weights = boxes.rule(count)
-                weights *= cones.fractions[:, None]
-                yield Batch(cones.cells, within @ cones.corners, within @ cones.barycentric, weights)
-
-
 @cache
 def mass_matrix(dim: int, degree: int) -> Floats:
     """Means (nodes, nodes) of the products of Lagrange basis functions."""
@@ -107,12 +85,13 @@ def fit_whole(data: Data, cells: Ints, degree: int, count: int, fit: Fit) -> Non
     """Fill `fit` on the ascending `cells` with `gauss_rule(k, count)`."""
     barycentric, weights = gauss_rule(data.dim, count)
     forward, back = _projector(data.dim, degree, count)
-    step = max(1, BATCH_POINTS // len(weights))
+    step, spread = max(1, BATCH_POINTS // len(weights)), barycentric.T.copy()
 
     def batch(start: int) -> None:
         some = cells[start : start + step]
         index = slice(some[0], some[-1] + 1) if some[-1] - some[0] < len(some) else some
-        samples = data.sample(some, points_of(barycentric, data.corners[index]))
+        by_axis = np.ascontiguousarray(data.corners[index].transpose(2, 0, 1)) @ spread
+        samples = data.sample(some, np.moveaxis(by_axis, 0, 2))
         fit.values[:, index] = values = samples @ forward
         samples -= values @ back
         with np.errstate(over="ignore"):
@@ -123,56 +102,23 @@ def fit_whole(data: Data, cells: Ints, degree: int, count: int, fit: Fit) -> Non
 
 
 @kernel
-def _accumulate(
-    rows: Ints, barycentric: Floats, weights: Floats, samples: Floats, indices: Ints,
-    guess: Floats, moments: Floats, squares: Floats,
-) -> None:  # fmt: skip
-    """Add up the moments and the square of the samples less the polynomial `guess`."""
-    nodes, vertices = indices.shape
-    degree = indices[0, 0]
-    factors, shapes = np.empty((vertices, degree + 1)), np.empty(nodes)
-    for box in range(len(rows)):
-        row = rows[box]
-        for point in range(weights.shape[1]):
-            for vertex in range(vertices):
-                factors[vertex, 0] = 1.0
-                for i in range(degree):
-                    t = degree * barycentric[box, point, vertex]
-                    factors[vertex, i + 1] = factors[vertex, i] * (t - i) / (i + 1)
-            for node in range(nodes):
-                shape = 1.0
-                for vertex in range(vertices):
-                    shape *= factors[vertex, indices[node, vertex]]
-                shapes[node] = shape
-            for expr in range(len(samples)):
-                rest = samples[expr, box, point]
-                for node in range(nodes):
-                    rest -= guess[expr, row, node] * shapes[node]
-                squares[expr, row] += weights[box, point] * rest * rest
-                for node in range(nodes):
-                    moments[expr, row, node] += weights[box, point] * rest * shapes[node]
-
-
-def accumulate(
-    data: Data, batch: Batch, degree: int, guess: Floats, moments: Floats, squares: Floats
-) -> None:
-    samples = data.sample(batch.cells, batch.points)
-    indices = lattice(data.dim, degree)
-    _accumulate(batch.cells, batch.barycentric, batch.weights, samples, indices, guess, moments, squares)
-
-
-def fit_composite(data: Data, cells: Ints, degree: int, rule: Composite, fit: Fit) -> None:
-    """Fill `fit` on the ascending `cells`, which `rule` tiles.
-
-    One pass corrects a first guess; without the guess the variance would be lost to cancellation.
-    """
-    fit_whole(data, cells, degree, degree + 1, fit)
-    guess = np.ascontiguousarray(fit.values[:, cells])
-    moments, squares = np.zeros(guess.shape), np.zeros(guess.shape[:2])
-    indices = lattice(data.dim, degree)
-    for owners, points, barycentric, weights in rule.batches(4 * BATCH_POINTS):
-        samples, rows = data.sample(owners, points), np.searchsorted(cells, owners)
-        _accumulate(rows, barycentric, weights, samples, indices, guess, moments, squares)
-    correction = moments @ inverse_mass(data.dim, degree)
-    fit.values[:, cells] = guess + correction
-    fit.variance[:, cells] = np.maximum(squares - (correction * moments).sum(axis=2), 0.0)
+def add_moments(batch: Batch, indices: Ints, samples: Floats, moments: Floats) -> None:
+    """Add the moments of `samples` (p, q) with the Lagrange basis of the lattice `indices`, cell by cell."""
+    (nodes, vertices), degree, count = indices.shape, indices[0, 0], samples.shape[1]
+    factors = np.ones((4, degree + 1, count))
+    for box in range(len(samples)):
+        for point in range(count):
+            factors[0, 0, point] = batch.weights[box, point] * samples[box, point]
+        for vertex in range(vertices):
+            for i in range(degree):
+                for point in range(count):
+                    t = degree * batch.barycentric[box, point, vertex]
+                    factors[vertex, i + 1, point] = factors[vertex, i, point] * (t - i) / (i + 1)
+        for node in range(nodes):
+            a, b = factors[0, indices[node, 0]], factors[1, indices[node, 1]]
+            c = factors[2, indices[node, 2] if vertices > 2 else 0]
+            d = factors[3, indices[node, 3] if vertices > 3 else 0]
+            total = 0.0
+            for point in range(count):
+                total += a[point] * b[point] * c[point] * d[point]
+            moments[batch.cells[box], node] += total

@@ -32,8 +32,8 @@ class Goal:
     @property
     def counts(self) -> range:
         """The numbers of Gauss points per axis to choose from."""
-        most = max(self.degree + 5, 10) if self.fraction < _STRICT else self.degree + 4
-        return range(self.degree + 1, most + 1)
+        most = self.degree + (4 if self.degree < 3 else 8)
+        return range(self.degree + 1, (max(most, 10) if self.fraction < _STRICT else most) + 1)
 
     def sizes(self, fit: Fit, cells: Ints | slice, rows: Ints | slice) -> Floats:
         """The squared error (exprs, cells) that each cell allows for; they stand in the `rows` of `fit`."""

@@ -124,11 +124,11 @@ def coefficient_bounds(
     if op == POWER:
         scale = near if near > 0.0 else far
         outer = size if exponent > 0.0 else 0.0
-        inner = value_of(POWER, near, exponent) if near > 0.0 else INF
-        binomial = 1.0
+        inner = INF if near == 0.0 else (size if exponent < 0.0 else least(bottom, top))
+        binomial, ratio = 1.0, scale / far
         for j in range(1, order + 1):
             binomial *= abs(exponent - j + 1) / j
-            outer *= scale / far
+            outer *= ratio
             out[j] = times(binomial, outer if j <= exponent else inner)
         return scale
     if op == LOG or op == ATAN or op == ASINH:  # noqa: SIM109

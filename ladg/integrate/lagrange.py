@@ -1,8 +1,11 @@
 """Lagrange bases on the equispaced nodes of a simplex, in barycentric coordinates."""
 
+import math
+from functools import cache
+
 import numpy as np
 
-from ladg.arrays import Floats
+from ladg.arrays import Floats, Ints
 from ladg.mesh.lattice import lattice as lattice
 
 
@@ -29,6 +32,22 @@ def derivative(degree: int, barycentric: Floats, along: tuple[int, ...] = ()) ->
 def basis(degree: int, barycentric: Floats) -> Floats:
     """Values (..., nodes) at points (..., dim + 1)."""
     return derivative(degree, barycentric)
+
+
+def bernstein(indices: Ints, barycentric: Floats) -> Floats:
+    """Values (points, len(indices)) of Bernstein polynomials; 0 for an index with a negative entry."""
+    degree = indices[0].sum()
+    factorials = np.array([math.factorial(i) for i in range(degree + 2)], dtype=float)
+    powers = np.maximum(indices, 0)
+    scale = factorials[degree] / factorials[powers].prod(axis=1) * (indices >= 0).all(axis=1)
+    return scale * (barycentric[:, None] ** powers).prod(axis=2)
+
+
+@cache
+def to_bernstein(dim: int, degree: int) -> Floats:
+    """From values at the lattice to Bernstein coefficients, acting on rows."""
+    indices = lattice(dim, degree)
+    return np.linalg.inv(bernstein(indices, indices / max(degree, 1))).T
 
 
 def _along_edges(partial: list[Floats]) -> Floats:

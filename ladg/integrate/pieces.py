@@ -5,13 +5,15 @@ cone, whose first vertex is its apex. A simplex is one cone, or several that mee
 """
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
+
+_MOST_RULES = 8192
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,19 @@ class Boxes(Rows):
         first[rows, axes] = second[rows, axes] = cut
         return Boxes(self.cones, self.lower, first).joined(Boxes(self.cones, second, self.upper))
 
+    def axis_rules(self, count: int) -> tuple[Floats, Floats]:
+        """Nodes and weights (boxes, k, count) of each axis's Gauss rule for its power in the Jacobian."""
+        dim = self.lower.shape[1]
+        rules = np.stack(
+            [_gauss(self.lower[:, i] / self.upper[:, i], dim - 1 - i, count) for i in range(dim)], axis=2
+        )
+        return self.lower[..., None] + (self.upper - self.lower)[..., None] * rules[:, 0], rules[:, 1]
+
     def rule(self, count: int) -> tuple[Floats, Floats]:
         """Barycentric points (boxes, count**k, k + 1) in the cone, and weights as fractions of the cone."""
-        boxes, dim = self.lower.shape
-        nodes, weights = np.empty((boxes, dim, count)), self.fractions[:, None]
-        for axis in range(dim):
-            nodes[:, axis], factor = _gauss(self.lower[:, axis], self.upper[:, axis], dim - 1 - axis, count)
-            weights = (weights[:, :, None] * factor[:, None, :]).reshape(boxes, -1)
+        (nodes, factors), weights = self.axis_rules(count), self.fractions[:, None]
+        for axis in range(self.lower.shape[1]):
+            weights = (weights[:, :, None] * factors[:, axis, None]).reshape(len(self), -1)
         return duffy(nodes), weights
 
 
@@ -116,21 +124,30 @@ def _legendre_matrix(count: int) -> Floats:
     return np.eye(count) / 2 + np.diag(beside, 1) + np.diag(beside, -1)
 
 
-@lru_cache(maxsize=8192)
-def _unit_gauss(ratio: float, power: int, count: int) -> Floats:
-    """Nodes and weights (2, count) on [0, 1] for the weight (ratio + (1 - ratio) t)**power.
+def _unit_gauss(ratios: Floats, power: int, count: int) -> Floats:
+    """Nodes and weights (n, 2, count) on [0, 1] for the weights (ratio + (1 - ratio) t)**power.
 
     The nodes are the eigenvalues of multiplication by t among the polynomials of degree below `count`.
     """
-    times = _legendre_matrix(count + power)
-    weight = np.linalg.matrix_power(ratio * np.eye(len(times)) + (1 - ratio) * times, power)
-    inverse = np.linalg.inv(np.linalg.cholesky(weight[:count, :count]))
-    nodes, vectors = np.linalg.eigh(inverse @ (weight @ times)[:count, :count] @ inverse.T)
-    return np.array([nodes, vectors[0] ** 2])
+    times, ratios = _legendre_matrix(count + power), ratios[:, None, None]
+    weight = np.linalg.matrix_power(ratios * np.eye(len(times)) + (1 - ratios) * times, power)
+    inverse = np.linalg.inv(np.linalg.cholesky(weight[:, :count, :count]))
+    nodes, vectors = np.linalg.eigh(
+        inverse @ (weight @ times)[:, :count, :count] @ inverse.transpose(0, 2, 1)
+    )
+    return np.stack([nodes, vectors[:, 0] ** 2], axis=1)
 
 
-def _gauss(lower: Floats, upper: Floats, power: int, count: int) -> tuple[Floats, Floats]:
-    """Gauss nodes (n, count) for the weight s**power on [lower, upper], and weights that sum to 1."""
-    ratios, which = np.unique(lower / upper * bool(power), return_inverse=True)
-    rules = np.array([_unit_gauss(ratio, power, count) for ratio in ratios.tolist()])[which]
-    return lower[:, None] + (upper - lower)[:, None] * rules[:, 0], rules[:, 1]
+_known_rules: dict[tuple[int, int], tuple[Floats, Floats]] = {}  # by power and count: ascending ratios, rules
+
+
+def _gauss(ratios: Floats, power: int, count: int) -> Floats:
+    """`_unit_gauss` for ratios in [0, 1), remembered. The weights sum to 1."""
+    ratios = ratios * bool(power)
+    known, rules = _known_rules.get((power, count)) or (np.ones(1), np.zeros((1, 2, count)))
+    if len(new := np.unique(ratios[known[np.searchsorted(known, ratios)] != ratios])):
+        order = np.argsort(known := np.concatenate([known, new]))
+        known, rules = known[order], np.concatenate([rules, _unit_gauss(new, power, count)])[order]
+        if len(known) <= _MOST_RULES:
+            _known_rules[power, count] = known, rules
+    return rules[np.searchsorted(known, ratios)]

@@ -7,8 +7,9 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate.bounds import bound_boxes, bound_clusters
+from ladg.integrate.composite import Composite
 from ladg.integrate.cones import plain_cones
-from ladg.integrate.fit import Composite, empty_fit, fit_whole
+from ladg.integrate.fit import empty_fit, fit_whole
 from ladg.integrate.goal import Goal
 from ladg.integrate.pieces import whole
 from ladg.integrate.subdivide import subdivide
@@ -108,13 +109,16 @@ def make_plan(goal: Goal) -> Plan:
         return plan
     sampled, sizes = (np.arange(0), np.zeros((shape[1], 0))) if goal.measured else _pilot(goal)
     plan.budget = goal.budget(sizes.sum(axis=1))
+    given = bool((sizes.sum(axis=1) < np.square(goal.tolerance)).all())
     # A box around several faces says nothing about the side on which each of them is taken.
     if not data.opaque and not (data.tape.branches and data.dim < data.corners.shape[2]):
         _try_clusters(goal, plan)
     _try_cells(goal, plan)
     rest = np.flatnonzero(plan.counts == 0)
     if len(rest):
-        result = subdivide(goal, rest, sizes[:, plan.counts[sampled] > 0].sum(axis=1), plan.spent(goal))
+        result = subdivide(
+            goal, rest, sizes[:, plan.counts[sampled] > 0].sum(axis=1), plan.spent(goal), given
+        )
         plan.errors[rest], plan.means[rest] = result.errors, result.means
         plan.moments[rest] = result.moments
         plan.unresolved[rest] |= result.unresolved

@@ -10,8 +10,9 @@ from ladg.arrays import Floats, Ints
 from ladg.expression import Expr
 from ladg.expression.balls import balls_in
 from ladg.integrate.balls import project_step, split_at_balls
+from ladg.integrate.composite import fit_composite
 from ladg.integrate.data import Data, make_data
-from ladg.integrate.fit import Fit, empty_fit, fit_composite, fit_whole
+from ladg.integrate.fit import Fit, empty_fit, fit_whole
 from ladg.integrate.fit import Projection as Projection
 from ladg.integrate.goal import ROUNDING, Goal
 from ladg.integrate.plan import Plan, make_plan

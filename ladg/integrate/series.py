@@ -2,34 +2,38 @@
 
 For each direction v an instruction f carries a_m >= sup |d^m/dt^m f(x + t v)| / m! over the piece.
 Sums, products and compositions act on these majorants as on power series; see docs/integration.md.
+The kernel takes a block of pieces through one instruction after the other. Its innermost loops run over
+*lanes*, one for each piece and direction, so that they are vectorised.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
-from ladg.compiled import in_chunks, inline, strict_kernel
-from ladg.integrate.intervals import (
-    INF,
-    angle_range,
-    coefficient_bounds,
-    function_range,
-    least,
-    product_range,
-    snap,
-    times,
-    value_of,
+from ladg.compiled import in_chunks, inline, stack_kernel
+from ladg.integrate.intervals import INF, coefficient_bounds, least, times
+from ladg.integrate.ranges import BROKEN, Instruction, Pieces, Ranges, find_ranges
+from ladg.integrate.tape import (
+    AFFINE,
+    ANGLE,
+    CHOICE,
+    LIFTED_SQUARE,
+    LOG,
+    MAXIMUM,
+    PARAMETER,
+    POWER,
+    PRODUCT,
+    SQUARES,
+    SUM,
+    Tape,
 )
-from ladg.integrate.tape import AFFINE, ANGLE, CHOICE, LOG, MAXIMUM, PARAMETER, POWER, PRODUCT, SUM, Tape
 
-# What is known of an instruction on the open piece; each implies the next. KINKED means free of jumps.
-PLANE, ANALYTIC, KINKED, BROKEN = range(4)
+_WORK_SPACE = 2**19  # numbers, if a block of one piece fits
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(NamedTuple):
     lower: Floats  # (outputs, pieces)
     upper: Floats
     coefficients: Floats  # (outputs, pieces, directions, order + 1); entry 0 is half the range
@@ -38,210 +42,260 @@ class Series:
     sides: Ints  # (pieces, instructions): the branch taken, +1 or -1, or 0; no rows unless asked for
 
 
+class _Program(NamedTuple):
+    code: Ints
+    numbers: Floats
+    outputs: Ints
+    degrees: Ints  # of each instruction as a polynomial
+
+
+class _Block(NamedTuple):
+    """The pieces in hand and their work space. Lane ``piece * directions + v`` is direction v of a piece."""
+
+    first: int
+    pieces: int
+    directions: int
+    series: Floats  # (instructions, order + 1, lanes): a_m, with sup |f| for m = 0
+    outer: Floats  # (order + 1, lanes): G_j of a function, for its argument divided by `scale`
+    scale: Floats  # (lanes,)
+    base: Floats  # (order + 1, lanes): the series of that scaled argument
+    power: Floats  # and of its powers
+    bounds: Floats  # (order + 1,)
+
+
 @inline
-def _compose(
-    bounds: Floats, base: Floats, degree: int, power: Floats, series: Floats, i: int, v: int
-) -> None:
-    """series[i, v] = sum of bounds[j] * base(t)**j, where base has no constant term."""
-    order = len(base) - 1
+def _clear(target: Floats) -> None:
+    for lane in range(len(target)):
+        target[lane] = 0.0
+
+
+@inline
+def _add_product(target: Floats, first: Floats, second: Floats) -> None:
+    for lane in range(len(target)):
+        target[lane] += first[lane] * second[lane]
+
+
+@inline
+def _accuse(block: _Block, a: int, b: int, piece: int, blame: Floats) -> None:
+    """Share the blame for an undecided branch or pole among the directions, by the slopes of a and b."""
+    lanes, total = range(piece * block.directions, (piece + 1) * block.directions), 0.0
+    for lane in lanes:
+        total += block.series[a, 1, lane] + block.series[b, 1, lane]
+    if 0.0 < total < INF:
+        for v, lane in enumerate(lanes):
+            blame[block.first + piece, v] += (block.series[a, 1, lane] + block.series[b, 1, lane]) / total
+
+
+@inline
+def _affine(this: Instruction, steps: Floats, block: _Block) -> None:
+    slopes = this.q, this.r, this.s
+    for piece in range(block.pieces):
+        for v in range(block.directions):
+            steepest = 0.0
+            for corner in range(steps.shape[2]):
+                value = 0.0
+                for axis in range(steps.shape[3]):
+                    value += slopes[axis] * steps[block.first + piece, v, corner, axis]
+                steepest = max(steepest, abs(value))
+            block.series[this.number, 1, piece * block.directions + v] = steepest
+
+
+@inline
+def _sum(this: Instruction, series: Floats) -> None:
+    out, a, b = series[this.number], series[this.a], series[this.b]
+    for m in range(1, len(out)):
+        for lane in range(out.shape[1]):
+            out[m, lane] = abs(this.q) * a[m, lane] + abs(this.r) * b[m, lane]
+
+
+@inline
+def _product(this: Instruction, degrees: Ints, series: Floats) -> None:
+    """Leibniz's rule."""
+    out, a, b = series[this.number], series[this.a], series[this.b]
+    for m in range(1, len(out)):
+        for lane in range(out.shape[1]):
+            out[m, lane] = times(a[0, lane], b[m, lane]) + times(b[0, lane], a[m, lane])
+        for n in range(max(1, m - degrees[this.b]), min(m - 1, degrees[this.a]) + 1):
+            _add_product(out[m], a[n], b[m - n])
+
+
+@inline
+def _branch(this: Instruction, ranges: Ranges, block: _Block, blame: Floats) -> None:
+    series, order = block.series, block.series.shape[1] - 1
+    for piece in range(block.pieces):
+        side = ranges.side[this.number, piece]
+        a, b = (this.b if side < 0 else this.a), (this.a if side > 0 else this.b)
+        if side == 0:
+            _accuse(block, this.c, this.c, piece, blame)
+        for lane in range(piece * block.directions, (piece + 1) * block.directions):
+            # A branch may change along v unless the test is constant along it.
+            smooth = order if side != 0 or series[this.c, 1, lane] == 0.0 else (0 if this.op == CHOICE else 1)
+            for m in range(1, order + 1):
+                series[this.number, m, lane] = (
+                    max(series[a, m, lane], series[b, m, lane]) if m <= smooth else INF
+                )
+
+
+@inline
+def _outer_bounds(this: Instruction, ranges: Ranges, block: _Block, blame: Floats) -> None:
+    """Fill `outer` and `scale`. An angle is the imaginary part of log(b + i a)."""
+    bounds, i, order = block.bounds, this.number, len(block.bounds) - 1
+    for piece in range(block.pieces):
+        op, exponent, accused = this.op, this.p, this.b
+        low, high, top = ranges.low[this.a, piece], ranges.high[this.a, piece], ranges.high[i, piece]
+        if op == ANGLE:
+            op, low = (
+                LOG,
+                math.hypot(least(low, high), least(ranges.low[this.b, piece], ranges.high[this.b, piece])),
+            )
+            if ranges.side[i, piece] == 0 and ranges.low[this.b, piece] < 0.0:  # on the cut
+                low, accused = 0.0, (this.b if low == 0.0 else this.a)
+            high = low
+        elif op == POWER and this.q == LIFTED_SQUARE:  # majorised by (1 - t / sqrt(r + c**2))**(2 p)
+            exponent = 2 * this.p
+            low = high = math.sqrt(this.r + least(ranges.low[this.c, piece], ranges.high[this.c, piece]) ** 2)
+        scale = coefficient_bounds(op, low, high, exponent, ranges.low[i, piece], top, bounds)
+        if scale == 0.0 or not bounds[order] < INF:
+            _accuse(block, this.a, accused, piece, blame)
+        for lane in range(piece * block.directions, (piece + 1) * block.directions):
+            block.scale[lane] = scale
+            for j in range(1, order + 1):
+                block.outer[j, lane] = bounds[j]
+
+
+@inline
+def _compose(this: Instruction, degrees: Ints, block: _Block) -> None:
+    """The sum of outer[j] * base(t)**j, where base is the argument's series without its constant term."""
+    a, b = (this.c, this.c) if this.op == POWER else (this.a, this.b)
+    out, first, second, base, power = (
+        block.series[this.number],
+        block.series[a],
+        block.series[b],
+        block.base,
+        block.power,
+    )
+    order, degree, mixed = len(out) - 1, max(degrees[a], degrees[b]), this.op == ANGLE
     for m in range(1, order + 1):
-        power[m] = base[m]
-        series[i, v, m] = bounds[1] * base[m]
-    for j in range(2, order + 1):
-        if bounds[j] == 0.0 and (j == order or bounds[j + 1] == 0.0):
-            break
+        for lane in range(out.shape[1]):
+            size = math.sqrt(first[m, lane] ** 2 + second[m, lane] ** 2) if mixed else first[m, lane]
+            base[m, lane] = power[m, lane] = size / block.scale[lane]
+        _add_product(out[m], block.outer[1], base[m])
+    whole = this.op == POWER and this.p > 0.0 and this.p % 1.0 == 0.0
+    for j in range(2, (int(min(this.p, order)) if whole else order) + 1):
         for m in range(min(order, j * degree), j - 1, -1):
-            total = 0.0
+            _clear(power[m])
             for n in range(1, min(degree, m - j + 1) + 1):
-                total += base[n] * power[m - n]
-            power[m] = total
-            series[i, v, m] += bounds[j] * total
+                _add_product(power[m], base[n], power[m - n])
+            _add_product(out[m], block.outer[j], power[m])
+    for m in range(1, order + 1):
+        for lane in range(out.shape[1]):
+            out[m, lane] = out[m, lane] if first[1, lane] + second[1, lane] != 0.0 else 0.0
 
 
 @inline
-def _factorise(
-    p: float, least_u: float, most_u: float, low: float, high: float, curvature: float,
-    binomials: Floats, series: Floats, i: int, v: int,
-) -> None:  # fmt: skip
-    """Improve the series of u**p, with range [low, high], for a sum u of squares of affine functions.
+def _factorise(this: Instruction, ranges: Ranges, block: _Block) -> None:
+    """Improve the series of u**p for a sum u of squares of affine functions.
 
-    Along a line u = u0 (1 - t / z) (1 - t / conj(z)) with |z|**2 = u0 / curvature.
+    Along a line u = u0 (1 - t / z) (1 - t / conj(z)) with |z|**2 = u0 / a_2(u): two binomial series.
     """
-    inner, outer = (low, high) if p > 0.0 else (high, low)
+    i, p, binomials, totals = this.number, this.p, block.bounds, block.outer[:, 0]
     binomials[0] = 1.0
     for m in range(1, len(binomials)):
-        binomials[m] = binomials[m - 1] * abs(p - m + 1) / m
-        inner *= math.sqrt(curvature / least_u)
-        outer *= math.sqrt(curvature / most_u)
-        total = 0.0
+        binomials[m], totals[m] = binomials[m - 1] * abs(p - m + 1) / m, 0.0
         for n in range(m + 1):
-            total += binomials[n] * binomials[m - n]
-        bound = total * (outer if 2 * p > m else inner)
-        if curvature > 0.0 and bound < series[i, v, m]:
-            series[i, v, m] = bound
+            totals[m] += binomials[n] * binomials[m - n]
+    for lane in range(block.pieces * block.directions):
+        piece, curvature = lane // block.directions, block.series[this.a, 2, lane]
+        if curvature > 0.0 and ranges.low[this.a, piece] > 0.0:
+            low, high = ranges.low[i, piece], ranges.high[i, piece]
+            inner, outer = (low, high) if p > 0.0 else (high, low)
+            near, far = (
+                math.sqrt(curvature / ranges.low[this.a, piece]),
+                math.sqrt(curvature / ranges.high[this.a, piece]),
+            )
+            for m in range(1, len(binomials)):
+                inner, outer = inner * near, outer * far
+                bound = totals[m] * (outer if 2 * p > m else inner)
+                if bound < block.series[i, m, lane]:
+                    block.series[i, m, lane] = bound
 
 
 @inline
-def _accuse(series: Floats, a: int, b: int, blame: Floats, piece: int) -> None:
-    total = 0.0
-    for v in range(series.shape[1]):
-        total += series[a, v, 1] + series[b, v, 1]
-    if 0.0 < total < INF:
-        for v in range(series.shape[1]):
-            blame[piece, v] += (series[a, v, 1] + series[b, v, 1]) / total
+def _tidy(this: Instruction, ranges: Ranges, block: _Block) -> None:
+    """Set a_0. What has a range of no width is constant, and what is not a number is unbounded."""
+    out, varies = block.series[this.number], block.scale
+    for piece in range(block.pieces):
+        low, high = ranges.low[this.number, piece], ranges.high[this.number, piece]
+        for lane in range(piece * block.directions, (piece + 1) * block.directions):
+            out[0, lane] = max(-low, high)
+            varies[lane] = 0.0 if low == high and this.op != AFFINE and abs(low) < INF else INF
+    for m in range(1, len(out)):
+        for lane in range(out.shape[1]):
+            out[m, lane] = out[m, lane] if out[m, lane] < varies[lane] else varies[lane]
 
 
 @inline
-def _side(low: float, high: float, probed: float, status: int) -> int:
-    """The sign of a function almost everywhere on the piece, or 0 if it is not known."""
-    if low > 0.0 or high < 0.0:
-        return 1 if low > 0.0 else -1
-    if status <= ANALYTIC:  # then its zeros are a null set, unless the piece is a face that lies in them
-        if low == 0.0 and probed > 0.0:
-            return 1
-        if high == 0.0 and probed < 0.0:
-            return -1
-    return 0
+def _report(outputs: Ints, ranges: Ranges, block: _Block, results: Series) -> None:
+    for piece in range(block.pieces):
+        at = block.first + piece
+        for i in range(results.sides.shape[1] if len(results.sides) else 0):
+            results.sides[at, i] = ranges.side[i, piece]
+        for k, i in enumerate(outputs):
+            results.lower[k, at], results.upper[k, at] = ranges.low[i, piece], ranges.high[i, piece]
+            results.may_jump[k, at] = ranges.status[i, piece] == BROKEN
+            half = (ranges.high[i, piece] - ranges.low[i, piece]) / 2
+            for v in range(block.directions):
+                results.coefficients[k, at, v, 0] = half if half < INF else INF
+                for m in range(1, block.series.shape[1]):
+                    results.coefficients[k, at, v, m] = block.series[i, m, piece * block.directions + v]
 
 
-@strict_kernel
+@stack_kernel
 def _interpret(
-    start: int, stop: int, code: Ints, numbers: Floats, outputs: Ints, corners: Floats, steps: Floats,
-    probes: Floats, parameters: Floats, ranges: Floats, coefficients: Floats, blame: Floats, sides: Ints,
-) -> None:  # fmt: skip
-    count, dim, directions, order = len(code), corners.shape[2], steps.shape[1], coefficients.shape[3] - 1
-    series = np.empty((count, directions, order + 1))
-    state = np.empty((count, 4))  # lower end, upper end, value at the probe, status
-    bounds, base, power = np.empty(order + 1), np.empty(order + 1), np.empty(order + 1)
-    plane = np.empty((count, corners.shape[1]))  # values at the corners, where the status is PLANE
-    probing = len(probes) > 0
-    for piece in range(start, stop):
-        reach = 0.0
-        for corner in range(corners.shape[1]):
-            for axis in range(dim):
-                reach = max(reach, abs(corners[piece, corner, axis]))
-        for i in range(count):
-            op, a, b, c = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
-            p, q, r = numbers[i, 0], numbers[i, 1], numbers[i, 2]
-            for v in range(directions):
-                for m in range(order + 1):
-                    series[i, v, m] = 0.0
-            a0, a1, at_a = state[a, 0], state[a, 1], state[a, 2]
-            b0, b1, at_b = state[b, 0], state[b, 1], state[b, 2]
-            status = max(state[a, 3], state[b, 3])
-            low, high, probed, side = INF, -INF, 0.0, 0
-            if op == AFFINE:
-                status, probed = (PLANE if probing else ANALYTIC), p
-                slope = abs(q) + abs(r) + abs(numbers[i, 3])
-                for corner in range(corners.shape[1]):
-                    value = p
-                    for axis in range(dim):
-                        value += numbers[i, axis + 1] * corners[piece, corner, axis]
-                    low, high, plane[i, corner] = min(low, value), max(high, value), value
-                low, high = snap(low, abs(p) + slope * reach), snap(high, abs(p) + slope * reach)
-                for axis in range(dim if probing else 0):
-                    probed += numbers[i, axis + 1] * probes[piece, axis]
-                for v in range(directions if slope > 0.0 else 0):
-                    for corner in range(steps.shape[2]):
-                        value = 0.0
-                        for axis in range(dim):
-                            value += numbers[i, axis + 1] * steps[piece, v, corner, axis]
-                        series[i, v, 1] = max(series[i, v, 1], abs(value))
-            elif op == PARAMETER:
-                low, high = parameters[piece, int(p), 0], parameters[piece, int(p), 1]
-                status, probed = (ANALYTIC if low == high else KINKED), low
-            elif op == SUM:
-                a0, a1 = times(q, a0 if q > 0.0 else a1), times(q, a1 if q > 0.0 else a0)
-                b0, b1 = times(r, b0 if r > 0.0 else b1), times(r, b1 if r > 0.0 else b0)
-                if status == PLANE:  # such as abs(x) + abs(y) within a quadrant
-                    for corner in range(corners.shape[1]):
-                        plane[i, corner] = p + q * plane[a, corner] + r * plane[b, corner]
-                        low, high = min(low, plane[i, corner]), max(high, plane[i, corner])
-                    size = abs(p) + max(-a0, a1) + max(-b0, b1)
-                    low, high = snap(low, size), snap(high, size)
-                else:
-                    low = snap(p + a0 + b0, abs(p) + abs(a0) + abs(b0))
-                    high = snap(p + a1 + b1, abs(p) + abs(a1) + abs(b1))
-                probed = p + q * at_a + r * at_b
-                for v in range(directions):
-                    for m in range(1, order + 1):
-                        series[i, v, m] = abs(q) * series[a, v, m] + abs(r) * series[b, v, m]
-            elif op == PRODUCT:
-                low, high = product_range(a0, a1, b0, b1)
-                probed, status = at_a * at_b, max(status, ANALYTIC)
-                for v in range(directions):
-                    for m in range(1, order + 1):
-                        total = times(max(-a0, a1), series[b, v, m]) + times(max(-b0, b1), series[a, v, m])
-                        for n in range(max(1, m - code[b, 4]), min(m - 1, code[a, 4]) + 1):
-                            total += series[a, v, n] * series[b, v, m - n]
-                        series[i, v, m] = total
-            elif op == CHOICE or op == MAXIMUM:  # noqa: SIM109
-                c0, c1 = state[c, 0], state[c, 1]
-                side = _side(c0, c1, state[c, 2], int(state[c, 3]))
-                if side == 0 and (c1 <= 0.0 or (op == MAXIMUM and c0 >= 0.0)):
-                    side = -1 if c1 <= 0.0 else 1
-                if side != 0:
-                    a = b = a if side > 0 else b
-                    low, high, probed, status = state[a, 0], state[a, 1], state[a, 2], state[a, 3]
-                    for corner in range(corners.shape[1]):
-                        plane[i, corner] = plane[a, corner]
-                else:
-                    low, high = (min(a0, b0) if op == CHOICE else max(max(a0, b0), p)), max(a1, b1)
-                    status = BROKEN if op == CHOICE else max(status, KINKED)
-                    _accuse(series, c, c, blame, piece)
-                for v in range(directions):
-                    # A branch may change along v unless the test is constant along it.
-                    smooth = order if side != 0 or series[c, v, 1] == 0.0 else (0 if op == CHOICE else 1)
-                    for m in range(1, order + 1):
-                        series[i, v, m] = max(series[a, v, m], series[b, v, m]) if m <= smooth else INF
-            else:
-                status = max(status, ANALYTIC)
-                if op == ANGLE:  # the imaginary part of log(b + i a)
-                    side = _side(a0, a1, at_a, int(state[a, 3]))
-                    side = 1 if side == 0 and a0 >= 0.0 else side
-                    low, high = angle_range(a0, a1, b0, b1, side)
-                    probed = math.atan2(at_a, at_b)
-                    distance = math.hypot(least(a0, a1), least(b0, b1))
-                    coefficient_bounds(LOG, 1.0, 1.0, 0.0, 0.0, 0.0, bounds)
-                    if side == 0 and b0 < 0.0:
-                        status, distance, b = BROKEN, 0.0, (b if distance == 0.0 else a)
-                    scale = distance
-                else:
-                    low, high = function_range(op, a0, a1, p)
-                    probed = value_of(op, at_a, p) if probing else 0.0
-                    scale = coefficient_bounds(op, a0, a1, p, low, high, bounds)
-                    if (op == LOG or (op == POWER and (p < 0.0 or p % 1.0 != 0.0))) and a0 <= 0.0 <= a1:
-                        status = max(status, KINKED)
-                if scale == 0.0 or not bounds[order] < INF:
-                    _accuse(series, a, b, blame, piece)
-                b = code[i, 2]
-                for v in range(directions):
-                    if series[a, v, 1] != 0.0 or series[b, v, 1] != 0.0:
-                        for m in range(1, order + 1):
-                            size = series[a, v, m]
-                            base[m] = (math.hypot(size, series[b, v, m]) if op == ANGLE else size) / scale
-                        _compose(bounds, base, max(code[a, 4], code[b, 4]), power, series, i, v)
-                        if op == POWER and q == 1.0 and a0 > 0.0 and order > 1:
-                            _factorise(p, a0, a1, low, high, series[a, v, 2], power, series, i, v)
-            if not low <= high:
-                low, high = -INF, INF
-            constant = low == high and op != AFFINE and abs(low) < INF
-            for v in range(directions):
-                for m in range(1, order + 1):
-                    value = series[i, v, m]
-                    series[i, v, m] = 0.0 if constant else (value if value < INF else INF)
-            state[i, 0], state[i, 1], state[i, 2], state[i, 3] = low, high, probed, status
-            if len(sides):
-                sides[piece, i] = side
-        for k in range(len(outputs)):
-            i = outputs[k]
-            ranges[0, k, piece], ranges[1, k, piece] = state[i, 0], state[i, 1]
-            ranges[2, k, piece] = state[i, 3]
-            half = (state[i, 1] - state[i, 0]) / 2
-            for v in range(directions):
-                coefficients[k, piece, v, 0] = half if half < INF else INF
-                for m in range(1, order + 1):
-                    coefficients[k, piece, v, m] = series[i, v, m]
+    start: int, stop: int, program: _Program, pieces: Pieces, ranges: Ranges, space: _Block, results: Series
+) -> None:
+    code, numbers = program.code, program.numbers
+    for first in range(start, stop, space.pieces):
+        block = _Block(
+            first, min(space.pieces, stop - first), space.directions,
+            space.series, space.outer, space.scale, space.base, space.power, space.bounds,
+        )  # fmt: skip
+        for i in range(len(code)):
+            operands, (p, q, r, s) = code[i], (numbers[i, 0], numbers[i, 1], numbers[i, 2], numbers[i, 3])
+            this = Instruction(i, operands[0], operands[1], operands[2], operands[3], p, q, r, s)
+            find_ranges(this, pieces, first, block.pieces, ranges)
+            for m in range(1, block.series.shape[1]):
+                _clear(block.series[i, m])
+            if this.op == AFFINE:
+                _affine(this, pieces.steps, block)
+            elif this.op == SUM:
+                _sum(this, block.series)
+            elif this.op == PRODUCT:
+                _product(this, program.degrees, block.series)
+            elif this.op == CHOICE or this.op == MAXIMUM:
+                _branch(this, ranges, block, results.blame)
+            elif this.op != PARAMETER:
+                _outer_bounds(this, ranges, block, results.blame)
+                _compose(this, program.degrees, block)
+                if this.op == POWER and this.q == SQUARES and len(block.bounds) > 2:
+                    _factorise(this, ranges, block)
+            _tidy(this, ranges, block)
+        _report(program.outputs, ranges, block, results)
+
+
+def _run(start: int, stop: int, program: _Program, pieces: Pieces, results: Series) -> None:
+    count, (directions, terms) = len(program.code), results.coefficients.shape[2:]
+    size = max(
+        1, min(64 if directions == 1 else 32, stop - start, _WORK_SPACE // (count * directions * terms))
+    )
+    lanes = size * directions
+    low, high, probed = np.empty((3, count, size))
+    status, side = np.empty((2, count, size), np.int64)
+    ranges = Ranges(low, high, probed, status, side, np.empty((count, size, pieces.corners.shape[1])))
+    outer, base, power = np.zeros((3, terms, lanes))
+    series = np.zeros((count, terms, lanes))
+    space = _Block(start, size, directions, series, outer, np.ones(lanes), base, power, np.empty(terms))
+    _interpret(start, stop, program, pieces, ranges, space, results)
 
 
 def bound_series(
@@ -259,17 +313,20 @@ def bound_series(
     `probes` (pieces, d) lie inside the pieces, or for faces a hair to the side that counts; by default
     they are the centres. `parameters` (pieces, names, 2) are intervals.
     """
-    count, outputs = len(corners), len(tape.outputs)
+    count, shape = len(corners), (len(tape.outputs), len(corners))
     if not tape.branches:
         probes = np.empty((0, corners.shape[2]))
     elif probes is None:
         probes = corners.mean(axis=1)
-    ranges = np.empty((3, outputs, count))
-    coefficients = np.empty((outputs, count, steps.shape[1], max(order, 1) + 1))
-    blame = np.zeros((count, steps.shape[1]))
-    sides = np.zeros((count * keep_sides, len(tape.code)), dtype=np.int8)
-    given = [np.require(array, np.float64, ["C", "W"]) for array in (corners, steps, probes, parameters)]
-    program = tape.code, tape.numbers, tape.outputs
-    chunk = 64 + 50_000 // len(tape.code)
-    in_chunks(_interpret, count, *program, *given, ranges, coefficients, blame, sides, chunk=chunk)
-    return Series(ranges[0], ranges[1], coefficients, ranges[2] == BROKEN, blame, sides)
+    results = Series(
+        lower=np.empty(shape),
+        upper=np.empty(shape),
+        coefficients=np.empty((*shape, steps.shape[1], max(order, 1) + 1)),
+        may_jump=np.empty(shape, bool),
+        blame=np.zeros((count, steps.shape[1])),
+        sides=np.zeros((count * keep_sides, len(tape.code)), dtype=np.int8),
+    )
+    pieces = Pieces(*(np.require(a, np.float64, ["C", "W"]) for a in (corners, steps, probes, parameters)))
+    program = _Program(tape.code, tape.numbers, tape.outputs, tape.code[:, 4].copy())
+    in_chunks(_run, count, program, pieces, results, chunk=64 + 50_000 // len(tape.code))
+    return results

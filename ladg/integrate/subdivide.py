@@ -6,14 +6,16 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate.bounds import bound_boxes, estimate_boxes
+from ladg.integrate.composite import Composite, fit_composite
 from ladg.integrate.cones import make_cones
-from ladg.integrate.fit import Composite, empty_fit, fit_composite
+from ladg.integrate.fit import empty_fit
 from ladg.integrate.goal import Goal
 from ladg.integrate.pieces import whole
 
 _ROUNDS = 400
 _FEW = 256  # boxes whose bounds cost no more than the overhead of a round
 _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
+_UNMEASURED, _UNMEASURED_PER_CELL = 1024, 2
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
 _POLE_WIDTH = 2.0**-40  # a box that is still unbounded at this width stays so
 _USELESS = 1e12  # a squared bound this far above the budget says nothing
@@ -133,23 +135,26 @@ class _Subdivision:
         )
 
 
-def subdivide(goal: Goal, cells: Ints, others: Floats, spent: Floats) -> Subdivided:
+def subdivide(goal: Goal, cells: Ints, others: Floats, spent: Floats, given: bool) -> Subdivided:
     """Split boxes of the ascending `cells` until the goal is met or the work is capped.
 
     The other cells add `others` (exprs,) to the budget and have `spent` some of it. The budget
     is measured again as the boxes multiply, since they may find features that no sample had touched.
+    If it is `given` by the tolerance so far, that waits until the boxes are many.
     """
     with np.errstate(all="ignore"):
         state = _Subdivision(goal, cells)
-        measured, settled = 0, False
+        budget = goal.budget(others)
+        allowed, settled = np.maximum(budget - spent, budget / 2), False
+        measured = (_UNMEASURED + _UNMEASURED_PER_CELL * len(cells)) * given
         for _ in range(_ROUNDS):
-            if settled or len(state.boxes) >= 4 * measured + _FEW * bool(measured):
-                budget = goal.budget(others + (0.0 if goal.measured else 0.8 * state.sizes()))
+            if not goal.measured and (settled or len(state.boxes) >= 4 * measured + _FEW * bool(measured)):
+                budget = goal.budget(others + 0.8 * state.sizes())
                 allowed, measured = np.maximum(budget - spent, budget / 2), len(state.boxes)
             marked, exprs = state.mark(allowed)
             settled = len(marked) == 0
             if not settled:
                 state.split(marked, exprs)
-            elif len(state.boxes) <= 2 * measured:
+            elif goal.measured or len(state.boxes) <= (4 if given else 2) * measured:
                 break
         return state.finish(allowed, budget)

@@ -19,8 +19,11 @@ PRODUCT = 3  # a b
 CHOICE = 4  # a where c > 0, else b
 MAXIMUM = 5  # the larger of a and b, known to be at least p; c = a - b
 ANGLE = 6  # atan2(a, b)
-POWER = 7  # a ** p; q is 1 if a is a sum of squares of affine functions
+POWER = 7  # a ** p; q tells if a has one of the forms below, and c is a unless the form names it
 EXP, LOG, SIN, COS, SINH, COSH, TANH, ATAN, ASINH = range(8, 17)
+
+SQUARES = 1.0  # a sum of squares of affine functions
+LIFTED_SQUARE = 2.0  # a positive multiple of r + c**2 with r > 0, and p < 0
 
 NO_POLYNOMIAL = 1000  # stands for the degree of everything else
 _UNARY = {"exp": EXP, "log": LOG, "sin": SIN, "cos": COS, "sinh": SINH, "cosh": COSH}
@@ -80,13 +83,21 @@ class _Builder:
         return self.emit(PARAMETER, (), self.parameters.setdefault(name, len(self.parameters)), degree=0)
 
     def sum(self, offset: float, q: float, a: int, r: float = 0.0, b: int | None = None) -> int:
-        b = self.zero if b is None else b
+        (q, a), (r, b) = self.unscaled(q, a), self.unscaled(r, self.zero if b is None else b)
+        if (offset, q, b) == (0.0, 1.0, self.zero):
+            return a
         if a == b:
             q, r, b = q + r, 0.0, self.zero
         if self.code[a][0] == self.code[b][0] == AFFINE:
             first, *slopes = (q * u + r * v for u, v in zip(self.numbers[a], self.numbers[b], strict=True))
             return self.affine(offset + first, *slopes)
         return self.emit(SUM, (a, b), offset, q, r, degree=max(self.degree(a), self.degree(b)))
+
+    def unscaled(self, factor: float, a: int) -> tuple[float, int]:
+        """The same multiple, of what a is a multiple of."""
+        if self.code[a][0] == SUM and self.code[a][2] == self.zero and self.numbers[a][0] == 0:
+            return factor * self.numbers[a][1], self.code[a][1]
+        return factor, a
 
     def difference(self, a: int, b: int) -> int:
         return self.sum(0.0, 1.0, a, -1.0, b)
@@ -109,7 +120,28 @@ class _Builder:
             return a
         if exponent > 0 and float(exponent).is_integer():
             return self.emit(POWER, (a,), exponent, degree=self.degree(a) * int(exponent))
-        return self.emit(POWER, (a,), exponent, float(a in self.squares))
+        if exponent < 0 and float(exponent).is_integer():  # the factors of a denominator have sharper bounds
+            op, first, second = self.code[a][:3]
+            if op == POWER:
+                return self.power(first, self.numbers[a][0] * exponent)
+            if op == PRODUCT:
+                return self.product(self.power(first, exponent), self.power(second, exponent))
+        if exponent < 0 and a not in self.squares and (form := self.lifted_square(a)):
+            return self.emit(POWER, (a, a, form[0]), exponent, LIFTED_SQUARE, form[1])
+        return self.emit(POWER, (a,), exponent, SQUARES * (a in self.squares))
+
+    def lifted_square(self, a: int) -> tuple[int, float] | None:
+        """(c, r) if a is a positive multiple of r + c**2, with r > 0."""
+        offset, factor = 0.0, 1.0
+        while self.code[a][0] == SUM:
+            (first, second), (p, q, r) = self.code[a][1:3], self.numbers[a][:3]
+            if self.constant(first) is not None:
+                first, second, q, r = second, first, r, q
+            if (number := self.constant(second)) is None:
+                return None
+            a, offset, factor = first, offset + factor * (p + r * number), factor * q
+        square = self.code[a][0] == POWER and self.numbers[a][0] == 2
+        return (self.code[a][1], offset / factor) if square and offset > 0 and factor > 0 else None
 
     def general_power(self, a: int, b: int) -> int:
         if (exponent := self.constant(b)) is not None:

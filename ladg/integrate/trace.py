@@ -18,7 +18,7 @@ from ladg.integrate.continuity import PROVEN, REFUTED, UNPROVEN
 from ladg.integrate.data import measures
 from ladg.integrate.dirichlet import Simplices, interpolation_errors, nodal_values
 from ladg.integrate.jumps import Verdicts, examine, is_one_smooth_formula
-from ladg.integrate.lagrange import basis, lattice
+from ladg.integrate.lagrange import basis, bernstein, lattice, to_bernstein
 from ladg.integrate.rules import gauss_rule
 
 _EXTRA_DEGREE = 2
@@ -35,22 +35,6 @@ class Mismatch:
     unproven: Bools  # (m,) it touches a place where continuity is neither proven nor refuted
 
 
-def _bernstein(indices: Ints, barycentric: Floats) -> Floats:
-    """Values (points, len(indices)) of Bernstein polynomials; 0 for an index with a negative entry."""
-    degree = indices[0].sum()
-    factorials = np.array([math.factorial(i) for i in range(degree + 2)], dtype=float)
-    powers = np.maximum(indices, 0)
-    scale = factorials[degree] / factorials[powers].prod(axis=1) * (indices >= 0).all(axis=1)
-    return scale * (barycentric[:, None] ** powers).prod(axis=2)
-
-
-@cache
-def _to_bernstein(dim: int, degree: int) -> Floats:
-    """From values at the lattice to Bernstein coefficients, acting on rows."""
-    indices = lattice(dim, degree)
-    return np.linalg.inv(_bernstein(indices, indices / degree)).T
-
-
 @cache
 def _tables(dim: int, degree: int) -> tuple[Floats, Floats]:
     """Bernstein polynomials (nodes, q) and their slopes (nodes, q * dim) along the edges from vertex 0.
@@ -58,9 +42,9 @@ def _tables(dim: int, degree: int) -> tuple[Floats, Floats]:
     They are taken at Gauss points and scaled so that sums of squares are mean squares.
     """
     indices, (barycentric, weights) = lattice(dim, degree), gauss_rule(dim, degree + 1)
-    values = np.sqrt(weights) * _bernstein(indices, barycentric).T
+    values = np.sqrt(weights) * bernstein(indices, barycentric).T
     barycentric, weights = gauss_rule(dim, degree)
-    partial = [degree * _bernstein(indices - unit, barycentric).T for unit in np.eye(dim + 1, dtype=int)]
+    partial = [degree * bernstein(indices - unit, barycentric).T for unit in np.eye(dim + 1, dtype=int)]
     slopes = np.stack([np.sqrt(weights) * (each - partial[0]) for each in partial[1:]], axis=2)
     return values, slopes.reshape(len(indices), -1)
 
@@ -134,13 +118,13 @@ def _trace(
     potential = nodal_values(simplices, degree) @ basis(degree, lattice(dim, higher) / higher).T
     missed = fine - potential
     missed[np.abs(missed) <= 1e-14 * np.abs(fine).max(axis=1, keepdims=True)] = 0.0
-    coefficients = missed @ _to_bernstein(dim, higher)
+    coefficients = missed @ to_bernstein(dim, higher)
     if tolerance is None:
         return _Trace(vertices, coefficients, np.zeros(len(fine)), np.zeros(len(fine)), False)
     slopes, lengths = _slopes(simplices.corners), measures(simplices.corners) ** (1 / dim)
     volumes = lengths ** simplices.corners.shape[2]  # about those of the cells
     targets = _REST_SHARE * np.sqrt(np.array(_mean_squares(coefficients, slopes, higher)) @ volumes)
-    floor = max(tolerance / 10, 1e-13 * math.sqrt(volumes @ (np.square(fine).max(axis=1) / lengths**2)))
+    floor = max(tolerance / 3, 1e-13 * math.sqrt(volumes @ (np.square(fine).max(axis=1) / lengths**2)))
     targets = np.maximum(targets, [floor, floor * lengths.min()])
     return _Trace(
         vertices, coefficients, *interpolation_errors(simplices, fine, higher, slopes, volumes, targets)

@@ -22,6 +22,9 @@ FUNCTIONS += [(f"{name}(u)", getattr(mpmath, name), 1, 4) for name in ("sqrt", "
 FUNCTIONS += [(f"u^({p})", lambda u, p=p: u**p, -2, 2) for p in (2, 3, 7, -1, -2, -3)]
 FUNCTIONS += [(f"u^({p})", lambda u, p=p: u**p, 0, 2) for p in (0.3, 2.5, -0.7)]
 FUNCTIONS += [
+    ("(1 + 9 * u^2)^(-2)", lambda u: (1 + 9 * u**2) ** -2, -2, 2),
+    ("(2 * u^2 + 0.1)^(-0.3)", lambda u: (2 * u**2 + 0.1) ** -0.3, -2, 2),
+    ("1 / (u * (3 + u)^2)", lambda u: 1 / (u * (3 + u) ** 2), -2, 2),
     ("u^u", lambda u: u**u, 0, 2),
     ("3^u", lambda u: 3**u, -2, 2),
     ("atan2(u, 1 - u)", lambda u: mpmath.atan2(u, 1 - u), -2, 2),

@@ -241,6 +241,17 @@ def test_adaptive_rule_finds_the_energy(text, dim, exact):
     assert total == pytest.approx(exact, rel=0.005)
 
 
+@pytest.mark.parametrize(("dim", "degree"), [(1, 8), (2, 8), (3, 6)])
+def test_a_composite_rule_reproduces_polynomials_of_high_degree(dim, degree):
+    corners, smooth = grid_corners(dim, 1), expr(f"(x - 0.4 * {'xyz'[dim - 1]} - 0.2)^{degree}")
+    found = project(smooth + expr("where(x < 0.3, x, 0)"), corners, labels(corners), degree)
+    cut = project(expr("where(x < 0.3, x, 0)"), corners, labels(corners), degree)
+    nodal = evaluate([smooth], points_of(lattice(dim, degree) / degree, corners))[0]
+    assert np.allclose(found.values - cut.values, nodal, atol=1e-10)
+    assert np.allclose(found.oscillation, cut.oscillation)
+    assert integral(cut, corners, degree).sum() == pytest.approx(0.045, rel=1e-12)
+
+
 def test_points_and_variables():
     points, inside = np.array([[[0.0]], [[1.0]]]), np.array([[0.5], [0.5]])
     f, normals = expr("where(x < 1, 2, 7) + x") * variable("n0"), {"n0": np.array([-1.0, 1.0]), "n1": 0.0}
