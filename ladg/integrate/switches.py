@@ -220,7 +220,8 @@ class Site:
             yield self._jumps[number]
 
     def _measure(self, way: Way) -> Jumps:
-        rebuild, sizes = _Rebuilder(), []
+        rebuild = _Rebuilder()
+        sizes: list[Expr] = []
         for case in way:
             first, *others = (rebuild(self.formulas, case, state) for state in self.states)
             for other in others:
