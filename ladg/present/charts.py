@@ -36,9 +36,7 @@ def answers(result: Result) -> list[Chart]:
         value, lower, upper = words.output_columns(result, name)
         band = {"interval": (lower, upper)}
         charts.append(line_chart(name, "iteration", iterations, {"value": value}, bands=band, log_y=False))
-        widths[name] = [
-            None if None in ends else (ends[1] - ends[0]) / 2 for ends in zip(lower, upper, strict=True)
-        ]
+        widths[name] = ((np.array(upper, float) - np.array(lower, float)) / 2).tolist()
     return _drawn(*charts, line_chart("Half the width of each interval", "iteration", iterations, widths))
 
 

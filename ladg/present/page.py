@@ -74,6 +74,8 @@ def _quantities(result: Result) -> dict[str, str]:
         keys = sorted(entries.get(name, {}).items(), key=lambda item: item[0] not in _QUANTITIES)
         parts = (f"{_QUANTITIES.get(key, key)} {shown(value)}" for key, value in keys if value is not None)
         texts[name] = ", ".join(parts)
+        if dict(keys).get("radius"):
+            texts[name] = texts[name].replace(_QUANTITIES["point"], "mean over the ball at", 1)
         if answer.lower is not None and answer.upper is not None and answer.lower < 0 < answer.upper:
             texts[name] += f"; computed as {answer.value:.4g}"
     return texts
