@@ -17,7 +17,7 @@ peers:
     convection: {regime: convection, race: 64, divisions: [256]}
     degree 3: {regime: convection, degree: 3, race: 32, divisions: [256]}
 
-scaling: {divisions: [100, 316], repeats: 1}
+scaling: {regimes: [convection, transport], divisions: [100, 1000], repeats: 1}
 time_to_error: {fractions: [0.9]}
 hardware: {repeats: 1}
 startup: {repeats: 1}
