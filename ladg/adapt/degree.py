@@ -1,22 +1,74 @@
-"""The degrees of the solution and of the flux: as given, or chosen as the run goes."""
+"""The spaces of a step: the degree, as given or chosen as the run goes, and how far to sharpen the bound."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ladg.adapt.iterate import Assessment, Iterate, Task
-from ladg.arrays import Ints
+from ladg.adapt.iterate import Assessment, Choice, Iterate, Task
+from ladg.estimate.axis import touches_axis
+from ladg.estimate.caveats import Doubt
+
+STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get a better flux
+# Well-shaped cells get one in 3D and from degree 4, up to so many cells times the degree. It takes a third
+# off the bound and doubles the time of a step, which on a larger mesh is better spent on refining.
+THOROUGH = 50_000
 
 
-def _with_flux(task: Task, degree: int) -> tuple[int, int]:
-    return degree, degree - 1 if task.method.flux_degree is None else task.method.flux_degree
+def _sharpens(task: Task) -> bool:
+    method, problem = task.method, task.problem
+    return (
+        method.bound != "paper"
+        and method.conventions == "proven"
+        and problem.mesh.dim > 1
+        and not problem.nonlinear
+    )
 
 
-def first_degrees(task: Task) -> tuple[int, int]:
-    return _with_flux(task, task.method.degree or 4)
+def _choice(task: Task, degree: int, cells: int, stretched: bool, bracket: bool) -> Choice:
+    method, dim = task.method, task.problem.mesh.dim
+    loose = method.degree and (dim == 3 or degree >= 4) and not bracket and _sharpens(task)
+    sharpening = "all" if loose and cells * degree <= THOROUGH else "stretched" if stretched else ""
+    flux_degree = degree if sharpening or task.problem.chart else degree - 1
+    if stretched and (dim == 2 or degree < 3) and not touches_axis(task.problem):
+        flux_degree = degree + 1
+    return Choice(
+        degree,
+        flux_degree if method.flux_degree is None else method.flux_degree,
+        sharpening,
+        bracket,
+        stretched,
+    )
 
 
-def next_degrees(
-    task: Task, iterate: Iterate, last: Assessment, marked: Ints, history: Sequence[Mapping[str, Any]]
-) -> tuple[tuple[int, int], bool]:
-    """And whether to refine."""
-    return (iterate.space.degree, iterate.space.flux_degree), True
+def first_choice(task: Task) -> Choice:
+    cells = len(task.problem.mesh.cells)
+    return _choice(task, task.method.degree or 4, cells, False, task.method.bound == "bracket")
+
+
+def next_choice(
+    task: Task, iterate: Iterate, last: Assessment, cells: int, history: Sequence[Mapping[str, Any]]
+) -> Choice:
+    """For the refined mesh of so many `cells`. Where every step is to be local, the first choice stands."""
+    old = iterate.choice
+    if task.method.scheme == "local" or task.method.subdomains:
+        return old
+    new = _choice(task, old.degree, cells, old.stretched or _is_stretched(task, last), old.bracket)
+    return new
+
+
+def _is_stretched(task: Task, found: Assessment) -> bool:
+    levels = found.primal.fields, found.finest.primal.fields
+    return _sharpens(task) and any(
+        terms.root("stretched") > STRETCHED_SHARE * terms.root("indicator") for terms in levels
+    )
+
+
+def sharper_choice(task: Task, iterate: Iterate, found: Assessment) -> Choice | None:
+    """For the same mesh, if the bound is loose for a reason that other spaces remove."""
+    old, terms, bounds = iterate.choice, found.primal.fields, found.estimate.bounds
+    if bounds.eta < 1e3 * bounds.eta_rounding or not _is_stretched(task, found):
+        return None
+    if not old.stretched:
+        return _choice(task, old.degree, len(iterate.mesh), True, old.bracket)
+    # What the potential lacks of the Dirichlet data weighs heavily in a thin cell. A richer one lacks less.
+    lifted = terms.root("lift") > 0.8 * bounds.eta and not found.estimate.doubts & Doubt.DISCONTINUOUS
+    return old._replace(bracket=True) if lifted and task.method.degree and not old.bracket else None

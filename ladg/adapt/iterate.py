@@ -21,6 +21,21 @@ from ladg.problem.problem import Problem
 from ladg.problem.settings import Method
 
 
+class Choice(NamedTuple):
+    """What degree.py chooses. Another choice needs a global step."""
+
+    degree: int
+    flux_degree: int
+    sharpening: str = ""  # see estimate/sharpen.py
+    bracket: bool = False
+    stretched: bool = False  # stretched cells have held much of the bound
+
+    @property
+    def richer(self) -> "Choice":
+        degree = self.degree + RICHER
+        return Choice(degree, min(self.flux_degree + RICHER, degree), "stretched" if self.stretched else "")
+
+
 @dataclass(frozen=True)
 class Task:
     problem: Problem
@@ -31,12 +46,11 @@ class Task:
     def problems(self) -> list[Problem]:
         return [self.problem, *(goal.adjoint for goal in self.goals)]
 
-    def parts(self) -> tuple["Task", "Task | None"]:
+    def parts(self, choice: Choice) -> tuple["Task", "Task | None"]:
         """The plain task, and for a bracket the richer one, which takes over the outputs."""
-        if self.method.bound != "bracket":
+        if not choice.bracket:
             return self, None
-        richer = replace(self.method, penalty=None, flux_degree=None, bound="sharp")
-        return Task(self.problem, replace(self.method, bound="sharp")), replace(self, method=richer)
+        return Task(self.problem, self.method), replace(self, method=replace(self.method, penalty=None))
 
 
 @dataclass(frozen=True)
@@ -45,16 +59,20 @@ class Iterate:
 
     number: int
     mesh: AdaptiveMesh
+    choice: Choice
     space: Space
     cells: Table  # when each was made and solved, and the constants of estimate/constants.py
     fields: tuple[Table, ...]  # u_h, s, t, q, the data and the terms; of each of Task.problems
     richer: "Iterate | None" = None
 
 
-def blank(task: Task, number: int, mesh: AdaptiveMesh, degree: int, flux_degree: int) -> Iterate:
+def blank(task: Task, number: int, mesh: AdaptiveMesh, choice: Choice) -> Iterate:
     """With all cells new, and all fields 0."""
-    task, richer = task.parts()
-    space = make_space(mesh.dim, degree, flux_degree, any(varies_in_cells(p) for p in task.problems))
+    task, richer = task.parts(choice)
+    space = make_space(
+        mesh.dim, choice.degree, choice.flux_degree, any(varies_in_cells(p) for p in task.problems)
+    )
+    plain = {"plain_flux": np.zeros(len(space.lowering[1]))} if choice.sharpening else {}
     nodal, moments, flags = np.zeros(space.nodes), np.zeros(space.moments), np.uint16(0)
     cells = Table(
         born=np.int32(0), last_solved=np.int32(0), solved_in=np.uint64(0), resistance=np.zeros(mesh.dim + 1)
@@ -63,26 +81,29 @@ def blank(task: Task, number: int, mesh: AdaptiveMesh, degree: int, flux_degree:
         Table(
             u=nodal,
             potential=nodal,
-            source=nodal,
+            source=np.zeros(space.cell.sources.shape[1]),
             diffusive_flux=moments,
             convective_flux=moments,
             indicator=0.0,
             data_doubts=flags,
             doubts=flags,
+            **plain,
         )
         for _ in task.problems
     )
     for table in cells, *fields:
         table.grow(len(mesh))
     cells.put(slice(None), born=number)
-    higher = richer and blank(richer, number, mesh, degree + RICHER, flux_degree + RICHER)
-    return Iterate(number, mesh, space, cells, fields, higher)
+    return Iterate(
+        number, mesh, choice, space, cells, fields, richer and blank(richer, number, mesh, choice.richer)
+    )
 
 
 class Effort(NamedTuple):
     solver: str = ""
     solver_steps: int = 0
     newton_steps: int | None = None
+    redone: bool = False  # a local step was tried first, and dropped
 
 
 @dataclass(frozen=True)

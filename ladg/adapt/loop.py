@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladg.adapt.degree import next_degrees
+from ladg.adapt.degree import next_choice, sharper_choice
 from ladg.adapt.direction import refine_directional
-from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task
+from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch, Task
 from ladg.adapt.step import solve_on
 from ladg.adapt.switch import goes_global, spoils
-from ladg.adapt.transfer import enriched, refined
+from ladg.adapt.transfer import recast, refined
 from ladg.arrays import Ints
 from ladg.mesh.adaptive import Refinement
 from ladg.mesh.bisection import refine_bisection
@@ -24,7 +24,8 @@ class Guide(NamedTuple):
     """What the run decides. `mark` and `admit` end it by raising."""
 
     mark: Callable[[Iterate, Assessment], Ints]
-    admit: Callable[[int, int, tuple[int, int]], None]  # cells, those of the local domain, the degrees
+    admit: Callable[[int, int, Choice], None]  # so many cells, and so many in the local domain
+    fits: Callable[[int, int, Choice], bool]  # the same, into the memory
     history: Sequence[Mapping[str, Any]]
 
 
@@ -40,30 +41,46 @@ def adapt(
                 iterate, domain = local_domain(task, guide, iterate, last, guide.mark(iterate, last))
             patch = Patch(iterate.mesh, domain)
         found = solve_on(task, iterate, patch, last, timed)
-        if last and not patch.is_global and _chooses(task) and spoils(found, last):
-            found = solve_on(task, iterate, Patch(iterate.mesh, np.arange(len(iterate.mesh))), last, timed)
-        yield iterate, found, timed
-        last = found
+        iterate, last = _reconsider(task, guide, iterate, found, last, timed)
+        yield iterate, last, timed
 
 
 def local_domain(
     task: Task, guide: Guide, iterate: Iterate, last: Assessment, marked: Ints
 ) -> tuple[Iterate, Ints]:
     """The paper's LocalDomain: refine the marked cells, and add a layer of their neighbours."""
-    method, space = task.method, iterate.space
-    degrees, refines = next_degrees(task, iterate, last, marked, guide.history)
-    refinement = _refine(task, iterate, marked) if refines else None
-    count = len(refinement.mesh if refinement else iterate.mesh)
-    domain, same = np.arange(count), degrees == (space.degree, space.flux_degree)
-    if refinement and same and method.scheme != "classical":
+    method, refinement = task.method, _refine(task, iterate, marked)
+    count = len(refinement.mesh)
+    domain, choice = np.arange(count), next_choice(task, iterate, last, count, guide.history)
+    if choice == iterate.choice and method.scheme != "classical":
         layers = 0 if method.subdomains and iterate.mesh.hanging else method.unrefined_layers
         local = with_vertex_layers(refinement.mesh, refinement.children, layers)
-        balanced = any(goal.output.fluxes for goal in task.goals)  # fluxes add up after a global step only
-        if not (_chooses(task) and (balanced or goes_global(guide.history, len(local), count))):
+        # Fluxes add up only after a global step, and an interface term would undo a thorough sharpening.
+        whole = any(goal.output.fluxes for goal in task.goals) or choice.sharpening == "all"
+        if not (_chooses(task) and (whole or goes_global(guide.history, len(local), count))):
             domain = local
-    guide.admit(count, len(domain), degrees)
-    iterate = refined(iterate, refinement) if refinement else replace(iterate, number=iterate.number + 1)
-    return iterate if same else enriched(task, iterate, *degrees), domain
+    guide.admit(count, len(domain), choice)
+    iterate = refined(iterate, refinement)
+    return iterate if choice == iterate.choice else recast(task, iterate, choice), domain
+
+
+def _reconsider(
+    task: Task, guide: Guide, iterate: Iterate, found: Assessment, last: Assessment | None, timed: Stopwatch
+) -> tuple[Iterate, Assessment]:
+    """Beyond the paper: solve again on all cells, if a local step spoilt the bound or its flux is loose."""
+    count, patch = len(iterate.mesh), found.primal.form.patch
+    spoilt = bool(last and not patch.is_global and _chooses(task) and spoils(found, last))
+    if spoilt and guide.fits(count, count, iterate.choice):
+        patch = Patch(iterate.mesh, np.arange(count))
+        found = solve_on(task, iterate, patch, last, timed)
+    while (
+        patch.is_global
+        and (choice := sharper_choice(task, iterate, found))
+        and guide.fits(count, count, choice)
+    ):
+        iterate = recast(task, iterate, choice)
+        found = solve_on(task, iterate, patch, None, timed)
+    return iterate, replace(found, effort=found.effort._replace(redone=spoilt))
 
 
 def _chooses(task: Task) -> bool:

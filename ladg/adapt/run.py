@@ -10,8 +10,8 @@ import numpy as np
 
 from ladg.adapt import history, memory
 from ladg.adapt import state as stored
-from ladg.adapt.degree import first_degrees
-from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task, blank
+from ladg.adapt.degree import first_choice
+from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch, Task, blank
 from ladg.adapt.loop import Guide, adapt
 from ladg.adapt.marking import mark
 from ladg.adapt.step import approximate, reassess
@@ -83,7 +83,7 @@ class Run:
         last = self.assessment if self.history else None
         steps = adapt(
             self.task,
-            Guide(self._mark, self._admit, self.history),
+            Guide(self._mark, self._admit, self._fits, self.history),
             self.iterate if last else self._start(),
             last,
         )
@@ -99,15 +99,16 @@ class Run:
                 yield self.history[-1]
 
     def _start(self) -> Iterate:
-        count, degrees = len(self.problem.mesh.cells), first_degrees(self.task)
-        if (need := memory.needed(self.task, degrees[0], count, 0, count)) > 2e7 and need > available():
+        count, choice = len(self.problem.mesh.cells), first_choice(self.task)
+        if not self._fits(count, count, choice):
+            need = memory.needed(self.task, choice, count, 0, count)
             raise SolveError(
                 f"not enough memory: the starting mesh of {count:,} cells needs about {need / 1e9:.2g} GB"
             )
         start = repair(self.problem.mesh) if self._may_redraw() else self.problem.mesh
         self.notices = list(start.notices[len(self.problem.mesh.notices) :])
         mesh = (start_red if self.method.refinement == "red" else start_bisection)(start)
-        iterate = blank(self.task, 1, mesh, *degrees)
+        iterate = blank(self.task, 1, mesh, choice)
         for each in filter(None, (iterate, iterate.richer)):
             each.cells.put(
                 slice(None), part=self._parts if self._parts.min() < self._parts.max() else self._parts[0]
@@ -132,15 +133,19 @@ class Run:
         if len(marked) == 0:
             raise _Limit("stalled", "the cells with the largest errors are too small to be refined")
         if self.method.refinement in ("bisection", "red") and self.method.degree:
-            self._admit(len(iterate.mesh) + (2**iterate.mesh.dim - 1) * len(marked), 0, (1, 0))
+            self._admit(len(iterate.mesh) + (2**iterate.mesh.dim - 1) * len(marked), 0, iterate.choice)
         return marked
 
-    def _admit(self, cells: int, domain: int, degrees: tuple[int, int]) -> None:
+    def _admit(self, cells: int, domain: int, choice: Choice) -> None:
         if cells > max(self.stop.cells, len(self.mesh)):
             raise _Limit("cell_limit")
-        need = memory.needed(self.task, degrees[0], cells, len(self.mesh), domain)
-        if domain and need > 2e7 and need > available():
+        if domain and not self._fits(cells, domain, choice):
             raise _Limit("memory_limit")
+
+    def _fits(self, cells: int, domain: int, choice: Choice) -> bool:
+        held = len(self.mesh) if self.history and choice == self.iterate.choice else 0
+        need = memory.needed(self.task, choice, cells, held, domain)
+        return need < 2e7 or need < available()
 
     def _end(self, status: str, message: str = "") -> None:
         completed = status in ("cell_limit", "iteration_limit") and not self.stop.has_goal
@@ -176,7 +181,7 @@ class Run:
     def _whole(self) -> Approximation:
         primal = self.assessment.primal
         if self.problem.floating or not primal.form.patch.is_global:
-            patch, task = Patch(self.mesh, np.arange(len(self.mesh))), self.task.parts()[0]
+            patch, task = Patch(self.mesh, np.arange(len(self.mesh))), self.task.parts(self.iterate.choice)[0]
             primal = approximate(task, self.iterate, patch, self._known[0][1])[0]
             primal.u -= offsets(self.iterate.cells, primal.fields)[patch.index, None]
         return primal
@@ -224,15 +229,15 @@ class Run:
             indicator=fields["indicator"].copy(),
             last_solved=cells["last_solved"].copy(),
             solved_in=cells["solved_in"].copy(),
-            flux_moments=fields["diffusive_flux"].copy(),
-            flux_degree=space.flux_degree,
+            flux_moments=fields["plain_flux" if "plain_flux" in fields else "diffusive_flux"].copy(),
+            flux_degree=space.degree - 1 if "plain_flux" in fields else space.flux_degree,
         )
 
     def state(self) -> dict[str, np.ndarray]:
         """All that a new Run needs to go on. The arrays are views, valid until the next step."""
         record = {name: getattr(self, name) for name in ("history", "caveats", "notices")}
         record["answers"] = {name: asdict(answer) for name, answer in self.answers.items()}
-        record["degrees"] = self.iterate.space.degree, self.iterate.space.flux_degree
+        record["choice"] = self.iterate.choice._asdict()
         record["bounds"] = [{"eta": etas, **poincare._asdict()} for etas, poincare in self._known]
         return stored.to_arrays(self.iterate) | {
             "record": np.frombuffer(json.dumps(record).encode(), np.uint8)
@@ -247,15 +252,13 @@ class Run:
         )
         if old:
             state, degree = stored.from_format_1(state), self.method.degree or 1
-            record["degrees"] = (
-                degree,
-                degree - 1 if self.method.flux_degree is None else self.method.flux_degree,
-            )
+            flux_degree = degree - 1 if self.method.flux_degree is None else self.method.flux_degree
+            record["choice"] = {"degree": degree, "flux_degree": flux_degree}
             record["bounds"] = [{"eta": [self.history[-1]["eta"]], **Poincare(*record["poincare"])._asdict()}]
         self._known = [(entry.pop("eta"), Poincare(**entry)) for entry in record["bounds"]]
         for name, answer in record.get("answers", {}).items():
             self.answers[name] = Answer(**answer | {"caveats": tuple(answer["caveats"])})
-        self.iterate = stored.from_arrays(self.task, state, len(self.history), record["degrees"])
+        self.iterate = stored.from_arrays(self.task, state, len(self.history), Choice(**record["choice"]))
         if old:  # its Dirichlet data was only searched for jumps
             form = Form(
                 self.problem, self.method, Patch(self.mesh, np.arange(len(self.mesh))), self.iterate.space

@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from ladg.adapt.iterate import Iterate, Task, blank
+from ladg.adapt.iterate import Choice, Iterate, Task, blank
 from ladg.estimate.table import Table
 from ladg.mesh.adaptive import AdaptiveMesh
 
@@ -21,6 +21,7 @@ _FIELDS = (
     "potential",
     "diffusive_flux",
     "convective_flux",
+    "plain_flux",
     "source",
     "source_moment_error",
     "data_doubts",
@@ -44,12 +45,10 @@ def to_arrays(iterate: Iterate) -> dict[str, np.ndarray]:
     return {name: getattr(iterate.mesh, name) for name in _MESH} | columns
 
 
-def from_arrays(
-    task: Task, arrays: Mapping[str, np.ndarray], number: int, degrees: tuple[int, int]
-) -> Iterate:
+def from_arrays(task: Task, arrays: Mapping[str, np.ndarray], number: int, choice: Choice) -> Iterate:
     parts = {name: np.array(arrays[name], order="C") for name in _MESH if name in arrays}
     hanging = task.method.refinement == "red" and task.problem.mesh.dim > 1
-    iterate = blank(task, number, AdaptiveMesh(**parts, hanging=hanging), *degrees)
+    iterate = blank(task, number, AdaptiveMesh(**parts, hanging=hanging), choice)
     for stored, table, name in _columns(iterate):
         if stored in arrays:
             table.put(slice(None), **{name: arrays[stored]})

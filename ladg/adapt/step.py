@@ -20,6 +20,7 @@ from ladg.estimate.outputs import interval, update_output_terms
 from ladg.estimate.plain import update_contents
 from ladg.estimate.potential import oswald
 from ladg.estimate.setting import Approximation, Setting
+from ladg.estimate.sharpen import sharpen
 from ladg.estimate.terms import update_terms
 from ladg.mesh.patch import Patch
 
@@ -35,14 +36,14 @@ def solve_on(
     task: Task, iterate: Iterate, patch: Patch, last: Assessment | None, timed: Stopwatch
 ) -> Assessment:
     """Solve each problem of the task on the patch's local domain, with the iterate as data on its rim."""
-    task, richer = task.parts()
+    task, richer = task.parts(iterate.choice)
     rows, before = patch.index[: patch.inner], last.estimates if last else ()
     solved_in = iterate.cells.take("solved_in", rows) | np.uint64((1 << (iterate.number - 1)) % 2**64)
     iterate.cells.put(rows, last_solved=iterate.number, solved_in=solved_in, rounded_apart=False)
     with timed("data"):
         approximations = approximate(task, iterate, patch, _proven(task, last))
         for approximation, tolerance in zip(approximations, _data_tolerances(task, before), strict=True):
-            _update_data(approximation, iterate.number, tolerance, bool(task.goals))
+            _update_data(approximation, iterate.number, tolerance, task.method.bound != "paper")
     system = System(approximations[0], timed)
     # Fluxes balance only as well as the equations are solved.
     exactly = any(goal.output.fluxes for goal in task.goals)
@@ -63,7 +64,10 @@ def approximate(task: Task, iterate: Iterate, patch: Patch, poincare: Poincare |
     if task.problem.nonlinear and not iterate.fields[0]["u"].any():  # the data may make no sense at u = 0
         iterate.fields[0].put(slice(None), u=starting_level(forms[0]))
     setting = Setting(forms[0], iterate.cells, gather(iterate.fields[0]["u"], patch.index), poincare)
-    return [Approximation(form, setting, fields) for form, fields in zip(forms, iterate.fields, strict=True)]
+    return [
+        Approximation(form, setting, fields, iterate.choice.sharpening)
+        for form, fields in zip(forms, iterate.fields, strict=True)
+    ]
 
 
 def assess(
@@ -133,7 +137,7 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
     tolerance = given or (TIGHTEST if previous or exactly else FIRST_TOLERANCE)
     target = 0 if given or exactly else SOLVER_SHARE * previous
     estimate = _estimate(
-        approximation, system.solve(approximation, load, u if previous else None, tolerance, target), timed
+        approximation, system.solve(approximation, load, u if u.any() else None, tolerance, target), timed
     )
 
     def unsolved(estimate: Estimate) -> bool:
@@ -172,6 +176,8 @@ def _estimate(approximation: Approximation, solved: Floats, timed: Stopwatch) ->
         s[:inner] = oswald(form, u[:inner], s[: form.patch.near], weights)
         fields.put(form.patch.index[:inner], u=u[:inner], potential=s[:inner])
         reconstruct_fluxes(form, u, fields)
+        if approximation.sharpening:
+            sharpen(approximation)
         update_terms(approximation)
         return combine(approximation)
 
@@ -180,7 +186,7 @@ def reassess(
     task: Task, iterate: Iterate, patch: Patch, known: list[tuple[list[float], Poincare]]
 ) -> Assessment:
     """Of a stored iterate, from its fields. `known` has the bounds and the constants that it had."""
-    (task, richer), (etas, poincare) = task.parts(), known[0]
+    (task, richer), (etas, poincare) = task.parts(iterate.choice), known[0]
     approximations = approximate(task, iterate, patch, poincare)
     for approximation in approximations:
         update_terms(approximation)

@@ -29,6 +29,8 @@ def goes_global(history: Sequence[Mapping[str, Any]], domain: int, cells: int) -
     It is expected to add as much to the interface term as the last local step did. Each global step
     since then halves that expectation, so that local steps are tried again.
     """
+    if any(row.get("redone") for row in history[-3:]):
+        return True
     shares = [_interface_share(row) for row in history]
     last = max((k for k, row in enumerate(history) if row["scheme"] == "local"), default=0)
     growth = max(shares[last] - shares[max(last - 1, 0)], 0) / 2 ** (len(history) - 1 - last)

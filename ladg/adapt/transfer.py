@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ladg.adapt.iterate import Iterate, Task, blank
+from ladg.adapt.iterate import Choice, Iterate, Task, blank
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks, scratch, stack_kernel
 from ladg.dg.fields import raised
@@ -52,12 +52,11 @@ def refined(iterate: Iterate, refinement: Refinement) -> Iterate:
     return replace(iterate, number=iterate.number + 1, mesh=mesh, richer=richer)
 
 
-def enriched(task: Task, iterate: Iterate, degree: int, flux_degree: int) -> Iterate:
-    """In a larger space. All cells count as new, so the step must be a global one."""
-    new = blank(task, iterate.number, iterate.mesh, degree, flux_degree)
-    for old, fresh in (iterate, new), (iterate.richer, new.richer):
-        if old and fresh:
-            fresh.cells.put(slice(None), **{name: old.cells[name] for name in ("solved_in", "part")})
-            for before, after in zip(old.fields, fresh.fields, strict=True):
-                after.put(slice(None), u=raised(before["u"], old.space, fresh.space))
+def recast(task: Task, iterate: Iterate, choice: Choice) -> Iterate:
+    """For another choice of spaces, with the old solutions as first guesses. All cells count as new."""
+    new, finest = blank(task, iterate.number, iterate.mesh, choice), iterate.richer or iterate
+    for fresh in filter(None, (new, new.richer)):
+        fresh.cells.put(slice(None), **{name: iterate.cells[name] for name in ("solved_in", "part")})
+        for before, after in zip(finest.fields, fresh.fields, strict=False):
+            after.put(slice(None), u=raised(before["u"], finest.space, fresh.space))
     return new

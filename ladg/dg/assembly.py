@@ -37,13 +37,18 @@ def cell_blocks(cells: Cells, terms: Iterable[Term]) -> Floats:
     return np.reshape(total, (-1, nodes, nodes))
 
 
-def cell_form(form: Form, cells: Cells, u: Floats) -> Iterable[Term]:
-    """(A grad u - beta u, grad v) + ((mu - div beta) u, v), with gradients in reference coordinates."""
-    problem, values, gradients = form.problem, form.space.cell.values, form.space.cell.gradients
-    diffusion = form.in_cells("diffusion", problem.diffusion, cells, u)
+def diffusion_form(cells: Cells, diffusion: Floats) -> Iterable[Term]:
+    """(A grad u, grad v), with gradients in reference coordinates."""
+    gradients = cells.space.cell.gradients
     for direction, trial in zip(cells.inverse_jacobian, gradients, strict=True):
         stiffness = cells.to_reference(times(diffusion, direction[:, None]))
         yield from ((factor, test, trial) for factor, test in zip(stiffness, gradients, strict=True))
+
+
+def cell_form(form: Form, cells: Cells, u: Floats) -> Iterable[Term]:
+    """(A grad u - beta u, grad v) + ((mu - div beta) u, v)."""
+    problem, values, gradients = form.problem, form.space.cell.values, form.space.cell.gradients
+    yield from diffusion_form(cells, form.in_cells("diffusion", problem.diffusion, cells, u))
     if form.convective:
         velocity = cells.to_reference(form.in_cells("velocity", problem.velocity, cells, u))
         yield from ((-factor, test, values) for factor, test in zip(velocity, gradients, strict=True))
@@ -156,19 +161,19 @@ def with_kinetics(form: Form, cells: Cells, source: Floats, u: Floats) -> Floats
     """The nodal `source` of the cells, plus the projection of what depends on `u`."""
     if form.problem.kinetics.constant == 0:
         return source
-    projector = np.linalg.solve(form.space.mass, form.space.cell.values.T * form.space.cell.weights)
+    tested = form.space.cell.sources.T * form.space.weights
+    projector = np.linalg.solve(tested @ form.space.cell.sources, tested)
     return source + (projector @ form.in_cells("source", [form.problem.kinetics], cells, u)[0]).T
 
 
 def assemble_load(form: Form, law: Law, source: Floats, u: Floats) -> Floats:
     """(f, v) and the sources on faces, less the form of the Dirichlet data and of `u` beyond the rim."""
     patch, faces = form.patch, _outline(form)
-    load = np.empty_like(source)
+    load, tables = np.empty((patch.inner, form.space.nodes)), form.space.cell
+    mass = tables.sources.T * tables.weights @ tables.values
 
     def of_source(cells: Cells) -> None:
-        load[cells.which] = (
-            with_kinetics(form, cells, source[cells.which], u) @ form.space.mass * cells.volume[:, None]
-        )
+        load[cells.which] = with_kinetics(form, cells, source[cells.which], u) @ mass * cells.volume[:, None]
 
     form.each_range(of_source, patch.inner)
     outside = np.zeros(u.shape)

@@ -38,6 +38,11 @@ class Cells:
         return self.patch.geometry.gradients[self.which, 1:].transpose(1, 2, 0).copy()
 
     @cached_property
+    def slope(self) -> Floats:
+        """The size of the inverse Jacobian: about 1 over the cell's thickness."""
+        return np.sqrt(np.einsum("abc,abc->c", self.inverse_jacobian, self.inverse_jacobian))
+
+    @cached_property
     def piola(self) -> Floats:
         """(a, b, cells): component b of edge a, over the volume."""
         corners = self.corners.transpose(1, 2, 0).copy()

@@ -37,6 +37,7 @@ class CellTables(NamedTuple):
     fields: Floats  # (d, q, moments) the RTN basis
     divergences: Floats  # (q, moments)
     tests: Floats  # (q, tests) the basis of P_(r-1)
+    sources: Floats  # (q, nodes of the source's projection)
 
 
 class FaceTables(NamedTuple):
@@ -53,24 +54,24 @@ class Space:
 
     def __init__(self, dim: int, degree: int, flux_degree: int, variable: bool) -> None:
         self.dim, self.degree, self.flux_degree, self.variable = dim, degree, flux_degree, variable
-        order = 2 * degree + 1 if variable else max(degree + 1, flux_degree + 2)
+        order = max(2 * degree + 1 if variable else degree + 1, flux_degree + 2)
         self.lattice = lagrange.lattice(dim, degree)
-        self.nodes = len(self.lattice)
+        self.nodes, self.source_degree = len(self.lattice), max(degree, flux_degree)
         self.sizes = Sizes(fixed(dim), fixed(self.nodes) if degree == 1 else self.nodes)
-        self.points, weights = gauss_rule(dim, order)
+        self.points, self.weights = gauss_rule(dim, order)
         self.face_points, self.face_weights = gauss_rule(dim - 1, order)
         self._whole = self._on_faces(*whole_embeddings(dim))
 
         values = lagrange.basis(degree, self.points)
-        self.mass = values.T * weights @ values  # of a cell of volume 1
-        fields = self._spanning_fields(self.points)
-        moments = self._moments(fields, weights)
+        self.mass = values.T * self.weights @ values  # of a cell of volume 1
+        fields = self._spanning_fields(flux_degree, self.points)
+        moments = self._moments(flux_degree, flux_degree)
         fields = fields @ np.linalg.inv(moments)
         self.moments, self.modes_per_side = fields.shape[-1], self._whole.modes.shape[2]
         # The relative error of evaluating a field with these tables.
         self.rounding = np.finfo(float).eps * (4 * self.nodes + np.linalg.cond(moments))
         tables = CellTables(
-            weights=weights,
+            weights=self.weights,
             values=values,
             gradients=lagrange.gradients(degree, self.points[: 1 if degree == 1 else None]).transpose(
                 2, 0, 1
@@ -78,7 +79,8 @@ class Space:
             hessians=lagrange.hessians(degree, self.points).transpose(2, 3, 0, 1),
             fields=fields[:, :dim].swapaxes(0, 1),
             divergences=fields[: 1 if flux_degree == 0 else None, dim],
-            tests=self._tests(self.points),
+            tests=_tests(flux_degree, self.points),
+            sources=lagrange.basis(self.source_degree, self.points),
         )
         self.cell = CellTables(*(np.array(table, order="C") for table in tables))
 
@@ -106,21 +108,23 @@ class Space:
         modes = self.modes(self.face_points)
         return modes @ modes.T * self.face_weights
 
-    def modes(self, points: Floats) -> Floats:
+    @cached_property
+    def lowering(self) -> tuple[Floats, Floats]:
+        """From the moments of a flux, as a row, to those of its interpolant in RTN_(l-1); and back."""
+        r, low = self.flux_degree, self.degree - 1
+        down = self._moments(low, r) @ np.linalg.inv(self._moments(r, r))
+        return down.T, (self._moments(r, low) @ np.linalg.inv(self._moments(low, low))).T
+
+    def modes(self, points: Floats, degree: int | None = None) -> Floats:
         """The orthonormal basis of P_r on a face, at barycentric `points` (..., d)."""
 
         def spanning(at: Floats) -> Floats:
-            values = lagrange.basis(self.flux_degree, at)
+            values = lagrange.basis(self.flux_degree if degree is None else degree, at)
             values[..., 0] = 1
             return values
 
         own = spanning(self.face_points)
         return spanning(points) @ np.linalg.inv(np.linalg.cholesky(own.T * self.face_weights @ own)).T
-
-    def _tests(self, points: Floats) -> Floats:
-        if self.flux_degree == 0:
-            return np.empty((*points.shape[:-1], 0))
-        return lagrange.basis(self.flux_degree - 1, points)
 
     def _on_faces(self, embeddings: Floats, sides: Ints) -> FaceTables:
         points = self.face_points @ embeddings
@@ -128,12 +132,19 @@ class Space:
         gradients = lagrange.gradients(self.degree, points).swapaxes(2, 3)
         whole = side_vertices(self.dim) @ (self.dim + 1) ** np.arange(self.dim)[::-1]
         values = lagrange.basis(self.degree, points)
-        tables = self.face_weights, values, gradients, self.modes(on_side), self._tests(points), whole
+        tables = (
+            self.face_weights,
+            values,
+            gradients,
+            self.modes(on_side),
+            _tests(self.flux_degree, points),
+            whole,
+        )
         return FaceTables(*(np.array(table, order="C") for table in tables))
 
-    def _spanning_fields(self, points: Floats) -> Floats:
+    def _spanning_fields(self, degree: int, points: Floats) -> Floats:
         """A basis (q, d + 1, moments) of P_r^d + x P_r, the divergence as its last component."""
-        dim, degree = self.dim, self.flux_degree
+        dim = self.dim
         values, gradients = lagrange.basis(degree, points), lagrange.gradients(degree, points)
         fields = np.zeros((len(points), dim + 1, dim + 1, values.shape[1]))
         for axis in range(dim):
@@ -145,15 +156,23 @@ class Space:
         keep[dim] = lagrange.lattice(dim, degree)[:, 0] == 0  # their leading terms span the homogeneous part
         return fields[:, :, keep]
 
-    def _moments(self, fields: Floats, weights: Floats) -> Floats:
-        dim = self.dim
-        normals = dim * np.vstack([np.ones(dim), -np.eye(dim)])
-        rows = []
-        for normal, vertices in zip(normals, side_vertices(dim), strict=True):
-            on_side = self._spanning_fields(self.face_points @ np.eye(dim + 1)[vertices])[:, :dim]
-            rows.append(self.modes(self.face_points).T * self.face_weights @ (normal @ on_side))
-        rows += [self._tests(self.points).T * weights @ fields[:, axis] for axis in range(dim)]
-        return np.concatenate(rows)
+    def _moments(self, degree: int, of: int) -> Floats:
+        """The moments of RTN_degree (rows) of the spanning fields of RTN_of."""
+        dim, rows = self.dim, []
+        modes = self.modes(self.face_points, degree).T * self.face_weights
+        for normal, vertices in zip(
+            dim * np.vstack([np.ones(dim), -np.eye(dim)]), side_vertices(dim), strict=True
+        ):
+            rows.append(
+                modes
+                @ (normal @ self._spanning_fields(of, self.face_points @ np.eye(dim + 1)[vertices])[:, :dim])
+            )
+        tests, inside = _tests(degree, self.points).T * self.weights, self._spanning_fields(of, self.points)
+        return np.concatenate([*rows, *(tests @ inside[:, axis] for axis in range(dim))])
+
+
+def _tests(flux_degree: int, points: Floats) -> Floats:
+    return lagrange.basis(flux_degree - 1, points) if flux_degree else np.empty((*points.shape[:-1], 0))
 
 
 make_space = cache(Space)

@@ -24,7 +24,7 @@ def integrate_data(
             form.problem.source,
             patch.corners(cells),
             patch.regions[cells],
-            form.space.degree,
+            form.space.source_degree,
             weights=constants.take("cutoff", rows),
             mean_weights=np.maximum(constants.take("reaction", rows), np.full(len(rows), friedrichs**-2))
             ** -0.5,

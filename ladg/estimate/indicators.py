@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ladg.arrays import Floats
+from ladg.arrays import Bools, Floats
 from ladg.dg.coefficients import times, varies
 from ladg.dg.fields import Cells
 from ladg.estimate.axis import flux_bound
@@ -149,12 +149,27 @@ def lifting(k: Symbols) -> tuple[Any, Any]:
     return energy, speed * gradient + divergence / 2 * value
 
 
+def stretch(k: Symbols) -> Floats:
+    """A cell's length over its thickness in the metric of A, roughly: about 2 for a good triangle."""
+    if len(k.problem.diffusion) == 1:
+        return k.patch.geometry.diameter[k.which] * k.slope
+    lower = np.linalg.inv(k.own(k.ranges.inverse_lower).T.reshape(-1, k.space.dim, k.space.dim)).T
+    return k.stored("width") * np.sqrt(
+        np.einsum("ab...,bd...,ad...->...", k.inverse_jacobian, lower, k.inverse_jacobian)
+    )
+
+
+def is_stretched(k: Symbols) -> Bools:
+    """From here on the paper's flux is several times too loose."""
+    return stretch(k) > 4 * k.space.dim
+
+
 def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     """Allowances for rounding (docs/bound.md), as an indicator and as a load.
 
     `norm` is |||u_h|||_K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
     """
-    slope = np.sqrt(np.einsum("abc,abc->c", k.inverse_jacobian, k.inverse_jacobian))
+    slope = k.slope
     height, root = np.maximum(k.stored("u").T.max(axis=0), -k.stored("u").T.min(axis=0)), np.sqrt(k.volume)
     speed, reaction = k.size("velocity").largest, k.size("reaction").largest + k.size("divergence").largest
     # The terms of the residual before they cancel, as an integral over the cell.

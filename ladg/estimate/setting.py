@@ -52,6 +52,7 @@ class Approximation:
     form: Form
     setting: Setting
     fields: Table
+    sharpening: str  # the cells that get a better flux and potential: "all", "stretched" or ""
 
     @cached_property
     def u(self) -> Floats:

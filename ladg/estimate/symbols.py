@@ -62,7 +62,7 @@ class Symbols(Cells):
 
     @cached_property
     def f(self) -> Floats:
-        return self.value(with_kinetics(self.form, self, self.stored("source"), self._u))
+        return self.space.cell.sources @ with_kinetics(self.form, self, self.stored("source"), self._u).T
 
     @cached_property
     def u(self) -> Floats:

@@ -98,6 +98,7 @@ def cell_terms(
         "norm": norm,
         "produced": k.integral(k.supply) + exchange.produced,
         "indicator": indicator,
+        "stretched": indicator * indicators.is_stretched(k),
         "doubts": k.stored("data_doubts") | k.own(k.ranges.doubts) | exchange.doubts,
     }
 
