@@ -11,6 +11,7 @@ STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get
 # Well-shaped cells get one in 3D and from degree 4, up to so many cells times the degree. It takes a third
 # off the bound and doubles the time of a step, which on a larger mesh is better spent on refining.
 THOROUGH = 50_000
+FIRST = 4
 
 
 def _sharpens(task: Task) -> bool:
@@ -41,7 +42,7 @@ def _choice(task: Task, degree: int, cells: int, stretched: bool, bracket: bool)
 
 def first_choice(task: Task) -> Choice:
     cells = len(task.problem.mesh.cells)
-    return _choice(task, task.method.degree or 4, cells, False, task.method.bound == "bracket")
+    return _choice(task, task.method.degree or FIRST, cells, False, task.method.bound == "bracket")
 
 
 def next_choice(

@@ -24,6 +24,7 @@ _FIELDS = (
     "plain_flux",
     "source",
     "source_moment_error",
+    "source_aim",
     "data_doubts",
     "indicator",
 )

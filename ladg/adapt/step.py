@@ -113,13 +113,14 @@ def _update_data(approximation: Approximation, iteration: int, tolerance: float,
     """On the new cells, and with `renew` where the tolerance has fallen below the old cells' errors."""
     form, constants, fields = approximation.form, approximation.setting.constants, approximation.fields
     rows, friedrichs = form.patch.index[: form.patch.inner], approximation.setting.poincare.friedrichs
-    due = constants.take("born", rows) == iteration
-    if renew:
+    due, aim = constants.take("born", rows) == iteration, tolerance / np.sqrt(constants.count)
+    if renew and aim:
         errors = constants.take("cutoff", rows) * fields.take("source_moment_error", rows)
         errors += (
             friedrichs * fields.take("source_mean_error", rows) / np.sqrt(constants.take("volume", rows))
         )
-        due |= errors > 10 * tolerance / np.sqrt(constants.count)
+        due |= np.minimum(errors, fields.take("source_aim", rows)) > 10 * aim
+    fields.put(rows[due], source_aim=aim or np.inf)
     share = np.sqrt(due.sum() / constants.count)
     integrate_data(form, constants, fields, np.flatnonzero(due), friedrichs, tolerance * share)
 

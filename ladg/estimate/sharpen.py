@@ -74,7 +74,7 @@ def _gram(space: Space) -> tuple[Floats, Floats]:
 
 
 def _flux_energy(k: Symbols) -> Floats:
-    """The matrices of eta_DF^2 + eta_RC^2 in a change of the moments of t, with the vectors as a last column."""
+    """The matrices of eta_DF^2 + eta_RC^2 in a change of t's moments, with the vectors as a last column."""
     space, weights, inverse = k.space, k.space.cell.weights, k.own(k.ranges.inverse_lower)
     (products, divergences), stiff = _gram(space), k.stored("cutoff") ** 2
     metric = np.einsum(
