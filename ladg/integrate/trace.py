@@ -187,12 +187,15 @@ def mismatch(
     face_conditions: Ints,
     values: Sequence[Expr],
     tolerance: float = 0.0,
+    nodes: tuple[Ints, Ints] | None = None,
 ) -> Mismatch:
     """Bound, on `cells` (m, d + 1), one function z in H^1 whose trace is g less the potential.
 
     `faces` (f, d) holds every Dirichlet face that shares an edge with one of the cells. On a face, g is
     ``values[face_conditions]`` from the side of `face_inside` (f, d). Only those faces decide z on a cell.
     Jumps of g are found between the given faces only. `regions` is not needed to define z.
+    `nodes` number the vertices of `cells` and of `faces` once more. Where a vertex has several numbers, as
+    at a contact or where parts merely touch, g and z may jump.
     """
     gradient, value = np.zeros((2, len(cells)))
     result = Mismatch(gradient, value, False, False, np.zeros(len(cells), bool), np.zeros(len(cells), bool))
@@ -202,6 +205,11 @@ def mismatch(
     if len(distinct) == 1 and distinct.pop().constant is not None:
         return result
     dim, higher = points.shape[1], degree + _EXTRA_DEGREE
+    if nodes is not None:
+        copies = number_tuples(np.stack([cells, nodes[0]], axis=2), np.stack([faces, nodes[1]], axis=2))
+        originals = np.empty(max(copy.max(initial=0) for copy in copies) + 1, np.int64)
+        originals[copies[0]], originals[copies[1]] = cells, faces
+        points, (cells, faces) = points[originals], copies
     faces, cells = np.sort(faces, axis=1), np.sort(cells, axis=1)
     boundary = Simplices(points[faces], face_regions, face_inside, face_conditions, tuple(values))
     fine = nodal_values(boundary, higher)

@@ -189,6 +189,22 @@ def test_jumps_between_faces_are_found(values, dim):
     assert lift(values, *grid(dim, 2), conditions=on_top).discontinuous
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_data_may_jump_at_a_contact(dim):
+    points, cells = grid(dim, 2)
+    faces, inside = boundary(points, cells)
+    given = points, cells, labels(cells), 1, faces, labels(faces), inside, labels(faces)
+    g, beyond = expr("sin(x + y) + where(x > 0.5, 1 + y, 0)"), points[cells, 0].mean(axis=1) > 0.5
+    nodes = 2 * cells + beyond[:, None], 2 * faces + (inside[:, :1] > 0.5)
+    assert mismatch(*given, [g]).discontinuous
+    found = mismatch(*given, [g], nodes=nodes)
+    assert not found.discontinuous
+    assert not found.unproven.any()
+    assert np.allclose(
+        found.gradient, mismatch(*given, [expr("sin(x + y)")], nodes=nodes).gradient, rtol=0.05
+    )
+
+
 def test_only_the_cells_at_a_jump_hold_it():
     points, cells = grid(2, 4)
     found = lift(["0", "1"], points, cells, conditions=on_top)
