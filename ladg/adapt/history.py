@@ -13,6 +13,7 @@ from ladg.estimate.errors import Reference, errors_on_faces, exact_errors
 from ladg.estimate.outputs import Answer
 from ladg.estimate.plain import offsets, plain_value
 from ladg.estimate.setting import Approximation
+from ladg.problem.outputs import on_periodic_faces
 
 _LEADING = (
     *("iteration", "scheme", "cells", "local_cells", "error_energy", "error_augmented"),
@@ -71,6 +72,7 @@ def answers(
             result[output.name] = Answer(float(solution()(output.points)[0]), None, None, False, (why,))
         elif output.name not in solved:
             why = "the problem is nonlinear" if task.problem.nonlinear else "only part of the domain floats"
+            why = "it lies on periodic faces" if on_periodic_faces(output, task.problem) else why
             result[output.name] = Answer(
                 plain_value(output, whole()), None, None, False, (f"no interval: {why}",)
             )

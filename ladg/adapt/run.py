@@ -37,6 +37,7 @@ from ladg.mesh.patch import Patch
 from ladg.mesh.red import start_red
 from ladg.mesh.repair import repair
 from ladg.problem.floating import floating_parts
+from ladg.problem.outputs import on_periodic_faces
 from ladg.problem.problem import Problem
 from ladg.problem.settings import Method, Stop
 
@@ -65,6 +66,7 @@ class Run:
         self._parts = floating_parts(problem) if problem.floating else np.zeros(1, int)
         provable = not problem.nonlinear and (self._parts == self._parts[0]).all()
         outputs = [output for output in problem.outputs if output.points is None and provable]
+        outputs = [output for output in outputs if not on_periodic_faces(output, problem)]
         self.task = Task(
             problem, method, tuple(make_goal(problem, output, problem.floating) for output in outputs)
         )

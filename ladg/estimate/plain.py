@@ -10,9 +10,10 @@ from ladg.dg.fields import Cells, normal_traces, traces
 from ladg.estimate.adjoint import weights_on
 from ladg.estimate.setting import Approximation
 from ladg.estimate.table import Table
+from ladg.expression import substitute
 from ladg.integrate.project import project
 from ladg.mesh.adaptive import AdaptiveMesh
-from ladg.problem.problem import Output
+from ladg.problem.problem import NORMAL, Output
 
 
 class Balance(NamedTuple):
@@ -49,7 +50,28 @@ def plain_value(output: Output, whole: Approximation) -> float:
         outflow = normal_traces(form.skeleton, patch.index, whole.fields["diffusive_flux"], faces, 0)
         value += float(np.sum(trace * traces(form.skeleton, whole.u, faces, 0) + flux * outflow))
         measure += float(trace.sum())
+    for side in range(2 * patch.mesh.periodic):
+        more, area = _on_periodic_side(output, whole, side)
+        value, measure = value + more, measure + area
     return value / measure if output.averaged else value
+
+
+def _on_periodic_side(output: Output, whole: Approximation, side: int) -> tuple[float, float]:
+    """The parts of Q(u_h) and of Q(1) from the periodic faces, as the cells on one side see them."""
+    form, pairs = whole.form, whole.form.patch.faces
+    glued = np.flatnonzero((form.patch.face_labels >= 0) & (pairs.cells[:, 1] >= 0))
+    labels = form.patch.labels[pairs.cells[glued, side], pairs.sides[glued, side]]
+    outward = {normal.value: -normal if side else normal for normal in NORMAL}
+    value = measure = 0.0
+    for label in np.unique(labels).tolist():
+        faces = glued[labels == label]
+        weights = [substitute(weight, outward) for weight in weights_on(form.problem, output, label)]
+        rule = form.space.face_weights[:, None] * pairs.measure[faces]
+        trace, flux = rule * form.on_faces("outputs", weights, faces, side, whole.u)
+        outflow = normal_traces(form.skeleton, form.patch.index, whole.fields["diffusive_flux"], faces, side)
+        value += float(np.sum(trace * traces(form.skeleton, whole.u, faces, side) + flux * outflow))
+        measure += float(trace.sum())
+    return value, measure
 
 
 def update_contents(approximation: Approximation) -> None:

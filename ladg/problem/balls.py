@@ -45,6 +45,7 @@ class Footprint(NamedTuple):
     indicator: Expr  # in the straight coordinates
     measure: float
     error: float  # of the measure
+    closed_form: bool = False
 
 
 def read_ball(given: Mapping[str, Any], key: str, centre_key: str, scope: Scope) -> Ball:
@@ -100,7 +101,7 @@ def footprint(problem: Problem, shape: Ball) -> Footprint:
         place = show_point(centre)
         raise InputError(f"the ball of radius {shape.radius:g} around {place} lies outside the domain")
     if error > _ACCURATE * measure and _clear_of_boundary(problem, shape, near):
-        measure, error = _whole_measure(problem, shape), 0.0
+        return Footprint(indicator, _whole_measure(problem, shape), 0.0, closed_form=True)
     return Footprint(indicator, measure, error)
 
 

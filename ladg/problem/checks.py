@@ -38,7 +38,7 @@ def checked_diffusion(entries: tuple[Expr, ...], samples: Samples, u: Floats | f
 
     A law that vanishes at the number `u`, as that of a dry aquifer does, is tried just above it.
     """
-    if np.ndim(u) == 0 and uses_u(*entries) and not samples(entries, u).any(axis=0).all():
+    if isinstance(u, float) and uses_u(*entries) and not samples(entries, u).any(axis=0).all():
         u = u + 1e-3 * (abs(u) or 1.0)
     values = samples.finite(entries, "diffusion: the value", u)
     dim = samples.mesh.dim

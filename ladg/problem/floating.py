@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class _Supply(NamedTuple):
     expr: Expr
     corners: Floats
     regions: Ints
-    more: dict[str, Floats]
+    more: dict[str, Any]
 
 
 def with_floating(problem: Problem) -> Problem:

@@ -18,6 +18,8 @@ from ladg.problem.problem import Interface
 from ladg.problem.samples import Sides, inner_sides
 from ladg.problem.values import Scope
 
+_VALUES: tuple[str, ...] = ("conductance", "source")
+
 
 @dataclass(frozen=True)
 class InterfaceEntry:
@@ -30,8 +32,8 @@ class InterfaceEntry:
 def read_interfaces(value: Any, scope: Scope) -> list[InterfaceEntry]:
     entries = []
     for key, item in entries_of(value, "interfaces", "{group: joint, conductance: 0.2}").items():
-        given = section(item, key, ("group", "where", "conductance", "source"))
-        values = {n: scope.scalar(given[n], f"{key}.{n}") for n in ("conductance", "source") if n in given}
+        given = section(item, key, ("group", "where", *_VALUES))
+        values = {n: scope.scalar(given[n], f"{key}.{n}") for n in _VALUES if n in given}
         if not values:
             raise InputError(f"{key}: needs a conductance, a source or both")
         groups, where = read_choice(item, key, scope)

@@ -17,7 +17,7 @@ from ladg.integrate.shapes import CurvedLocator
 from ladg.mesh.labels import listing
 from ladg.mesh.locate import Locator
 from ladg.mesh.mesh import Mesh, show_point
-from ladg.problem.balls import Ball, footprint, read_ball
+from ladg.problem.balls import Ball, Footprint, footprint, read_ball
 from ladg.problem.checks import check_sign
 from ladg.problem.keys import at, child, group_names, listed, one_of, section, unexpected
 from ladg.problem.problem import Output, Problem
@@ -130,6 +130,16 @@ def check_tolerances(stop: Stop, requests: list[Request], *, nonlinear: bool) ->
             )
 
 
+def on_periodic_faces(output: Output, problem: Problem) -> bool:
+    """Such an output has a value but no interval: the adjoint problem takes no data on those faces."""
+    pairs = (
+        pair
+        for weights in (output.traces, output.fluxes)
+        for pair in zip(weights, problem.conditions, strict=False)
+    )
+    return any(weight is not ZERO and condition.kind == "periodic" for weight, condition in pairs)
+
+
 def make_outputs(requests: list[Request], scope: Scope, problem: Problem) -> Problem:
     """Add the outputs to a problem that is not yet pulled back. A sensor gets its ball in `place_outputs`."""
     mesh = problem.mesh
@@ -192,6 +202,9 @@ def _on_faces(request: Request, problem: Problem) -> Output:
     _check_weight(request, request.weight, samples)
     weights = tuple(request.weight if label in labels else ZERO for label in every)
     if request.kind in ("flux", "total_flux"):
+        glued = {label for label in every if problem.conditions[label].kind == "periodic"}
+        if glued <= labels and request.weight.constant is not None:  # what leaves by one enters by another
+            weights = tuple(ZERO if label in glued else weights[label] for label in every)
         return Output(request.name, request.kind, fluxes=weights, convected=request.kind == "total_flux")
     return Output(request.name, request.kind, traces=weights, averaged=request.kind == "mean")
 
@@ -227,13 +240,19 @@ def place_outputs(requests: list[Request], problem: Problem) -> Problem:
     for request, output in zip(requests, problem.outputs, strict=True):
         with at(request.key):
             if request.ball is not None:
-                indicator = footprint(problem, request.ball).indicator
-                outputs.append(replace(output, density=output.density * indicator))
+                outputs.append(_sensor(output, footprint(problem, request.ball)))
                 continue
             if output.averaged and (request.weight is not ONE or output.traces):
                 _check_measure(output, problem.mesh)
         outputs.append(output)
     return replace(problem, outputs=tuple(outputs))
+
+
+def _sensor(output: Output, part: Footprint) -> Output:
+    """A measure in closed form spares the solver an integral over curved cells that it could not prove."""
+    if part.closed_form:
+        return replace(output, density=output.density * part.indicator / part.measure, averaged=False)
+    return replace(output, density=output.density * part.indicator)
 
 
 def _check_measure(output: Output, mesh: Mesh) -> None:

@@ -183,7 +183,7 @@ def _method(value: Any, scope: Scope, *, automatic: bool) -> Method:
 
 def written(settings: Method | Stop) -> dict[str, Any]:
     """The settings as a case file would give them. Subdomains are left to the caller, who has their text."""
-    values = {}
+    values: dict[str, Any] = {}
     for name, rule in rules(type(settings)).items():
         value = getattr(settings, name)
         values[name] = "auto" if value is None and rule.get("auto") else value

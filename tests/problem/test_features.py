@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from curved_meshes import sector
 from runs import box, finished, start
 
 SMOOTH = "exp(x)*cos(y)"  # harmonic
@@ -182,3 +183,28 @@ def test_a_quadratic_sink():
     run = solved(mesh=box(4, 1), source="-u^2", boundary=ends(6, 1.5), stop={"tolerance": "1e-4%"})
     x = np.linspace(0, 1, 11)
     assert run.solution()(x[:, None]) == pytest.approx(6 / (1 + x) ** 2, rel=1e-6)
+
+
+def test_outputs_on_periodic_faces_have_their_value_and_claim_no_interval():
+    outputs = {
+        "in": {"flux": "left"},
+        "out": {"total_flux": "right", "weight": "1 + x"},
+        "mean": {"mean": "right"},
+        "all": {"flux": "all"},
+    }
+    keys = {
+        "exact": "sin(2*pi*x + 1)*exp(y)",
+        "velocity": [1, 0],
+        "boundary": [{"periodic": ["left", "right"]}],
+    }
+    answers = finished(mesh=box(8), method={"degree": 4}, outputs=outputs, **keys).answers
+    mean, slope = (np.e - 1) * np.sin(1), (np.e - 1) * 2 * np.pi * np.cos(1)
+    for name, value in {"in": slope, "out": 2 * (mean - slope), "mean": mean}.items():
+        assert (answers[name].value, answers[name].lower) == (pytest.approx(value, rel=1e-4), None)
+    assert holds(answers["all"], 0)
+
+
+def test_a_sensor_on_curved_cells_has_an_interval():
+    sensor = {"sensor": {"point": [1.1, 0.9], "radius": 0.1}}
+    run = finished(mesh=sector(2, 2), exact="x*y", outputs=sensor, method={"degree": 2})
+    assert holds(run.answers["sensor"], 0.99)
