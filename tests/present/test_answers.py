@@ -13,8 +13,9 @@ from sample_results import CASE, polynomial, polynomial_solution, ring_solution
 import ladg
 from ladg.dg.diffusion import Diffusion
 from ladg.expression import constant
-from ladg.present import lines
+from ladg.present import charts, lines
 from ladg.present.page import render_page
+from ladg.present.words import history_table
 from ladg.results import profiles, words
 
 ODD = '=1+1,"<b>$\\frac$[bold]'
@@ -87,6 +88,15 @@ def test_pages_open_with_the_answers_and_names_stay_text(result):
     for text in (page, notebook):
         assert "<b>" not in text
         assert "&lt;b&gt;" in text
+
+
+def test_a_degree_that_rises_on_one_mesh_is_shown(result):
+    rows = [
+        row | {"cells": 32, "degree": degree} for row, degree in zip(result.rows, (None, 2, 4), strict=True)
+    ]
+    risen = replace(result, rows=rows)
+    assert history_table(risen)["degree"] == ["", "2", "4"]
+    assert [charts.convergence(each)[0].x.label for each in (result, risen)] == ["cells", "iteration"]
 
 
 def test_names_stay_text_in_files_and_in_their_folder(result, tmp_path):
