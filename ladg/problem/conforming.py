@@ -88,7 +88,9 @@ def _route(ends: Ints, capacities: Floats, loads: Floats) -> Floats:
     incidence = sparse.csr_array(entries, shape=(count + 1, len(links)))[:count]
     network = (incidence * capacities) @ incidence.T
     scaling = sparse.diags_array(1 / network.diagonal())
-    potential = linalg.cg(network, loads, rtol=1e-4, maxiter=_SPREADING_STEPS, M=scaling)[0]
+    potential = linalg.cg(
+        network, loads, rtol=1e-4, atol=1e-13 * capacities.max(), maxiter=_SPREADING_STEPS, M=scaling
+    )[0]
     flows = capacities * (incidence.T @ potential)
 
     widest = np.argsort(-capacities, kind="stable")
