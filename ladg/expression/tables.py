@@ -10,6 +10,8 @@ import numpy as np
 from ladg.arrays import Bools, Floats, Ints
 from ladg.compiled import kernel
 
+_BLOCK = 64
+
 
 def _digest(*arrays: Floats) -> str:
     digest = hashlib.sha256()
@@ -60,28 +62,57 @@ def differentiation(dim: int, degree: int) -> Floats:
     return matrices
 
 
+class _Horner(NamedTuple):
+    """Each monomial but the first is an earlier one times a coordinate."""
+
+    earlier: Ints
+    axis: Ints
+
+
+@cache
+def _horner(dim: int, degree: int) -> _Horner:
+    powers = exponents(dim, degree)
+    places, axes = {tuple(power): n for n, power in enumerate(powers)}, (powers > 0).argmax(axis=1)
+    return _Horner(np.array([places.get(tuple(p), 0) for p in powers - np.eye(dim, dtype=int)[axes]]), axes)
+
+
 @kernel
 def _evaluate(
-    frames: Frames, powers: Ints, coefficients: Floats, nonzero: Bools, points: Floats, labels: Ints,
+    frames: Frames, rule: _Horner, coefficients: Floats, nonzero: Bools, points: Floats, labels: Ints,
     out: Floats,
 ) -> None:  # fmt: skip
-    dim = points.shape[1]
-    raised = np.ones((dim, powers.max() + 1))
-    for point in range(len(points)):
-        label, total = labels[point], 0.0
-        if nonzero[label]:
-            for i in range(dim):
-                local = 0.0
-                for j in range(dim):
-                    local += frames.slopes[label, i, j] * (points[point, j] - frames.centres[label, j])
-                for power in range(1, raised.shape[1]):
-                    raised[i, power] = raised[i, power - 1] * local
-            for monomial in range(len(powers)):
-                term = coefficients[label, monomial]
+    """A block of points at a time, so that the innermost loops run over points."""
+    dim, terms = points.shape[1], coefficients.shape[1]
+    local, sums = np.zeros((dim, _BLOCK)), np.zeros((terms, _BLOCK))
+    places, start = np.empty(_BLOCK, np.int64), 0
+    while start < len(points):
+        count, alike = 0, True
+        while start < len(points) and count < _BLOCK:
+            out[start], label = 0.0, labels[start]
+            if nonzero[label]:
+                places[count] = start
+                alike &= label == labels[places[0]]
                 for i in range(dim):
-                    term *= raised[i, powers[monomial, i]]
-                total += term
-        out[point] = total
+                    total = 0.0
+                    for j in range(dim):
+                        total += frames.slopes[label, i, j] * (points[start, j] - frames.centres[label, j])
+                    local[i, count] = total
+                count += 1
+            start += 1
+        if count and alike:
+            for term in range(terms):
+                sums[term] = coefficients[labels[places[0]], term]
+        else:
+            for k in range(count):
+                own = coefficients[labels[places[k]]]
+                for term in range(terms):
+                    sums[term, k] = own[term]
+        for term in range(terms - 1, 0, -1):
+            target, source, factor = sums[rule.earlier[term]], sums[term], local[rule.axis[term]]
+            for k in range(count):
+                target[k] += source[k] * factor[k]
+        for k in range(count):
+            out[places[k]] = sums[0, k]
 
 
 class Polynomials:
@@ -119,4 +150,4 @@ class Polynomials:
         if not 0 <= labels.min() <= labels.max() < len(self.coefficients):
             raise IndexError("a region label has no polynomial")
         where = np.require(points, np.float64, ["C", "W"]), np.require(labels, np.int64, ["C", "W"])
-        _evaluate(self.frames, exponents(self.dim, self.degree), self.coefficients, self.nonzero, *where, out)
+        _evaluate(self.frames, _horner(self.dim, self.degree), self.coefficients, self.nonzero, *where, out)

@@ -10,6 +10,7 @@ from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr, polynomial, table
 from ladg.expression.tables import Frames, Polynomials, monomials
 from ladg.integrate.lagrange import lattice
+from ladg.mesh.geometry import batches
 from ladg.mesh.mesh import Mesh
 
 
@@ -54,9 +55,22 @@ def interpolants(mesh: Mesh, nodal: Floats, *, continuous: bool = False) -> tupl
     corners = mesh.points[mesh.cells[cells]]
     frames = Frames(corners.mean(axis=1), np.ascontiguousarray(barycentric_slopes(corners)[:, 1:]))
     to_monomials = np.linalg.inv(monomials(nodes(mesh.dim, degree)[:, 1:] - 1 / (mesh.dim + 1), degree))
-    found = []
-    for values in np.moveaxis(nodal[cells], -1, 0):
-        coefficients = (values - values[:, :1]) @ to_monomials.T  # a constant stays exactly one
-        coefficients[:, 0] += values[:, 0]
-        found.append(polynomial(Polynomials(frames, coefficients, degree, continuous)))
-    return tuple(found)
+    values = nodal[cells]
+    rises = values - values[:, :1]  # a constant stays exactly one
+    coefficients = to_monomials @ rises
+    if continuous and degree > 1:
+        _align_with_axes(corners, rises, frames, coefficients)
+    coefficients[:, 0] += values[:, 0]
+    pieces = (Polynomials(frames, each, degree, continuous) for each in np.moveaxis(coefficients, -1, 0))
+    return tuple(map(polynomial, pieces))
+
+
+def _align_with_axes(corners: Floats, values: Floats, frames: Frames, coefficients: Floats) -> None:
+    """Use x, y and z on the cells that fill enough of their box: enclosures of smooth data are far closer."""
+    dim, extents = corners.shape[2], np.ptp(corners, axis=1)
+    filled = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / extents.prod(axis=1)
+    cells, degree = np.flatnonzero((filled > 0.15) & values.any(axis=(1, 2))), degree_of(values, dim)
+    frames.slopes[cells] = np.eye(dim) / extents[cells, None]
+    for batch in (cells[part] for part in batches(len(cells), 256)):
+        local = nodes(dim, degree) @ (corners[batch] - frames.centres[batch, None]) / extents[batch, None]
+        coefficients[batch] = np.linalg.solve(monomials(local, degree), values[batch])

@@ -37,7 +37,8 @@ class Samples:
         if self.mesh.curved is not None:
             places = to_body(self.mesh, self.cells, self.points if self.probe is None else self.probe)
             variables |= {f"body {COORDINATES[axis]}": places[..., axis] for axis in range(self.mesh.dim)}
-            exprs = [substitute(expr, _IN_BODY) for expr in exprs]
+            in_body = {axis: _IN_BODY[axis] for axis in COORDINATES[: self.mesh.dim]}
+            exprs = [substitute(expr, in_body) for expr in exprs]
         regions = self.mesh.regions[self.cells, None]
         return evaluate(exprs, self.points, regions=regions, probe=self.probe, **variables)
 
