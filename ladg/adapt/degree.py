@@ -16,12 +16,7 @@ FIRST = 4
 
 def _sharpens(task: Task) -> bool:
     method, problem = task.method, task.problem
-    return (
-        method.bound != "paper"
-        and method.conventions == "proven"
-        and problem.mesh.dim > 1
-        and not problem.nonlinear
-    )
+    return method.bound != "paper" and method.conventions == "proven" and problem.mesh.dim > 1
 
 
 def _choice(task: Task, degree: int, cells: int, stretched: bool, bracket: bool) -> Choice:

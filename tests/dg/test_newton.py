@@ -72,7 +72,7 @@ def test_nonlinear_runs_converge_without_a_guarantee(dim, scheme):
 def test_a_problem_without_a_solution_is_a_failed_solve():
     for keys in ({"diffusion": "exp(-u)", "source": 100}, {"source": "4*exp(u)"}):
         with pytest.raises(SolveError, match="did not converge"):
-            finished(mesh=box(16, 1), method={"degree": 2}, **keys)
+            finished(mesh=box(8, 1), method={"degree": 2}, **keys)
 
 
 def test_a_diffusion_that_is_singular_at_zero_starts_from_the_boundary_values():
@@ -133,3 +133,11 @@ def test_kinetics_stay_on_their_side_of_a_pole():
 def test_a_floating_part_has_its_diffusion_at_the_solution_with_mean_0():
     keys = {"diffusion": "2 + u", "exact": "cos(pi*x)", "boundary": WALLS, "method": {"degree": 4}}
     assert finished(2, mesh=box(8, 1), **keys).history[-1]["error_l2"] < 1e-6
+
+
+def test_a_draining_aquifer_meets_a_tolerance_on_stretched_cells():
+    keys, value = STEEP["draining"]
+    run = start(mesh=STRIP, source=0, stop={"tolerance": "3%", "iterations": 15}, **keys)
+    list(run)
+    assert run.status == "converged"
+    assert run.solution()(np.array([[0.5, 0.1]]))[0] == pytest.approx(value, rel=1e-4)
