@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
-from ladg.integrate.continuity import PROVEN, REFUTED, UNPROVEN, Parts, Side, compare, suspects, touching
+from ladg.integrate.continuity import suspects, touching
 from ladg.integrate.data import Data
 from ladg.integrate.dirichlet import Simplices, nodal_values
+from ladg.integrate.sides import PROVEN, REFUTED, UNPROVEN, Parts, Side, compare
 from ladg.integrate.switches import find_sites
 
 _OF_SIZE, _OF_RANGE = 4e-15, 1e-12  # a jump below these shares of the data counts as none

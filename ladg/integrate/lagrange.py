@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ladg.arrays import Floats, Ints
+from ladg.compiled import kernel
 from ladg.mesh.lattice import lattice as lattice
 
 
@@ -32,6 +33,39 @@ def derivative(degree: int, barycentric: Floats, along: tuple[int, ...] = ()) ->
 def basis(degree: int, barycentric: Floats) -> Floats:
     """Values (..., nodes) at points (..., dim + 1)."""
     return derivative(degree, barycentric)
+
+
+@kernel
+def _combine(indices: Ints, coefficients: Floats, barycentric: Floats, out: Floats) -> None:
+    (nodes, vertices), degree, count = indices.shape, indices[0, 0], barycentric.shape[1]
+    factors, shape = np.ones((4, degree + 1, count)), np.empty(count)
+    for cell in range(len(out)):
+        for vertex in range(vertices):
+            for i in range(degree):
+                for point in range(count):
+                    t = degree * barycentric[cell, point, vertex]
+                    factors[vertex, i + 1, point] = factors[vertex, i, point] * (t - i) / (i + 1)
+        for node in range(nodes):
+            a, b = factors[0, indices[node, 0]], factors[1, indices[node, 1] if vertices > 1 else 0]
+            c = factors[2, indices[node, 2] if vertices > 2 else 0]
+            d = factors[3, indices[node, 3] if vertices > 3 else 0]
+            for point in range(count):
+                shape[point] = a[point] * b[point] * c[point] * d[point]
+            for row in range(out.shape[1]):
+                coefficient, line = coefficients[cell, row, node], out[cell, row]
+                for point in range(count):
+                    line[point] += coefficient * shape[point]
+
+
+def combine(degree: int, coefficients: Floats, barycentric: Floats) -> Floats:
+    """Values (cells, m, q) of polynomials (cells, m, nodes) at points (cells, q, dim + 1) of their cells.
+
+    This is many times faster than a table of the `basis`.
+    """
+    out = np.zeros((*coefficients.shape[:2], barycentric.shape[1]))
+    given = (np.require(array, np.float64, ["C", "W"]) for array in (coefficients, barycentric))
+    _combine(lattice(barycentric.shape[2] - 1, degree), *given, out)
+    return out
 
 
 def bernstein(indices: Ints, barycentric: Floats) -> Floats:

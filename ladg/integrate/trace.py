@@ -14,12 +14,12 @@ import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr
-from ladg.integrate.continuity import PROVEN, REFUTED, UNPROVEN
 from ladg.integrate.data import measures
 from ladg.integrate.dirichlet import Simplices, interpolation_errors, nodal_values
 from ladg.integrate.jumps import Verdicts, examine, is_one_smooth_formula
 from ladg.integrate.lagrange import basis, bernstein, lattice, to_bernstein
 from ladg.integrate.rules import gauss_rule
+from ladg.integrate.sides import PROVEN, REFUTED, UNPROVEN
 
 _EXTRA_DEGREE = 2
 _REST_SHARE = 0.02  # the rest is integrated to this share of the polynomial part

@@ -9,11 +9,12 @@ import numpy as np
 from ladg.arrays import Floats, Ints
 from ladg.expression import Expr
 from ladg.expression.nodes import ZERO
-from ladg.integrate.continuity import PROVEN, REFUTED, Side, compare, suspects, touching
+from ladg.integrate.continuity import suspects, touching
 from ladg.integrate.data import Data, make_data, points_of
 from ladg.integrate.dirichlet import Simplices, nodal_values
 from ladg.integrate.jumps import examine
 from ladg.integrate.rules import gauss_rule
+from ladg.integrate.sides import PROVEN, REFUTED, Side, compare
 from ladg.integrate.switches import find_sites
 from ladg.integrate.trace import number_tuples
 from ladg.mesh.geometry import scaled_gradients

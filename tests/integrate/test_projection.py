@@ -12,7 +12,7 @@ from ladg.expression import apply, call, derivative, evaluate, ordered, variable
 from ladg.integrate.data import measures, points_of
 from ladg.integrate.enclose import enclose
 from ladg.integrate.fit import mass_matrix, mean_square
-from ladg.integrate.lagrange import basis, lattice
+from ladg.integrate.lagrange import basis, combine, lattice
 from ladg.integrate.pieces import Boxes
 from ladg.integrate.project import project
 from ladg.integrate.rules import gauss_rule
@@ -250,6 +250,16 @@ def test_a_composite_rule_reproduces_polynomials_of_high_degree(dim, degree):
     assert np.allclose(found.values - cut.values, nodal, atol=1e-10)
     assert np.allclose(found.oscillation, cut.oscillation)
     assert integral(cut, corners, degree).sum() == pytest.approx(0.045, rel=1e-12)
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(0, 2), (1, 0), (2, 6), (3, 4)])
+def test_polynomials_are_evaluated_without_a_table(dim, degree):
+    random = np.random.default_rng(0)
+    values, points = (
+        random.normal(size=(3, 2, len(lattice(dim, degree)))),
+        random.dirichlet([1] * (dim + 1), (3, 9)),
+    )
+    assert np.allclose(combine(degree, values, points), values @ basis(degree, points).transpose(0, 2, 1))
 
 
 def test_points_and_variables():
