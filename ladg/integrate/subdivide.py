@@ -18,7 +18,8 @@ _BOXES, _BOXES_PER_CELL, _MOST_BOXES = 20_000, 64, 1_000_000
 _UNMEASURED, _UNMEASURED_PER_CELL = 1024, 2
 _ROUGH_PER_CELL = 256  # boxes on a jump or a pole, whose number doubles with every halving
 _POLE_WIDTH = 2.0**-40  # a box that is still unbounded at this width stays so
-_USELESS = 1e12  # a squared bound this far above the budget says nothing
+_USELESS = 1e12  # a squared bound this far above the budget says nothing,
+_FAIR = 1e3  # unless it is that of a jump, or at most this multiple of the samples
 
 
 @dataclass(frozen=True)
@@ -119,8 +120,12 @@ class _Subdivision:
             columns[(self.scores(column) <= 1.0001 * best + slack).all(axis=1)] = column
         useless: Bools = np.asarray(~((best <= _USELESS * budget) | self.negligible(0.01)).all(axis=1))
         columns[useless] = len(counts) - 1
-        if useless.any():
-            guess = estimate_boxes(self.data, self.cones, self.boxes[useless], counts)
+        if len(weak := np.flatnonzero(useless)):
+            guess = estimate_boxes(self.data, self.cones, self.boxes[weak], counts)
+            errors, size = self.bounds.errors[weak, :, -1], np.maximum(-guess.lower, guess.upper).max(axis=0)
+            fair = np.isfinite(errors) & (self.bounds.may_jump[weak] | (errors <= _FAIR * size))
+            useless[weak] = ~fair.all(axis=1)
+            guess = guess[useless[weak]]
             self.bounds.errors[useless], self.bounds.means[useless] = guess.errors, guess.means
             self.bounds.moments[useless] = guess.moments
         rows, fractions = np.arange(len(best)), self.fractions

@@ -262,6 +262,20 @@ def test_polynomials_are_evaluated_without_a_table(dim, degree):
     assert np.allclose(combine(degree, values, points), values @ basis(degree, points).transpose(0, 2, 1))
 
 
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("where(4 * x^2 + y^2 < 0.49, 1, 0)", pi * 0.49 / 8),
+        ("max(0.49 - 4 * x^2 - y^2, 0)", pi * 0.49**2 / 16),
+    ],
+)
+def test_an_aim_out_of_reach_leaves_the_proof(text, exact):
+    corners = grid_corners(2, 1)
+    found = project(expr(text), corners, labels(corners), 0, fraction=0.0)
+    assert not found.unresolved.any()
+    assert abs(integral(found, corners, 0).sum() - exact) <= found.mean_error.sum() < 0.05 * exact
+
+
 def test_points_and_variables():
     points, inside = np.array([[[0.0]], [[1.0]]]), np.array([[0.5], [0.5]])
     f, normals = expr("where(x < 1, 2, 7) + x") * variable("n0"), {"n0": np.array([-1.0, 1.0]), "n1": 0.0}
