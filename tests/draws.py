@@ -1,136 +1,79 @@
-"""Random problems with a known solution. ``python tests/draws.py 2000`` prints the smallest effectivity."""
+"""Every guarantee, tried on random problems with known solutions.
+
+``python tests/draws.py 10000`` prints each false guarantee, and the closest calls. Two numbers are a range of seeds.
+"""
 
 import sys
-from dataclasses import replace
+from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-from meshes import irregular
+import drawn_layers
+from drawn_features import Draw, with_a_jump
 
 from ladg.adapt.run import Run
 from ladg.errors import InputError
-from ladg.expression import derivative
 from ladg.problem.case import make_case
-from ladg.problem.problem import Condition
-
-SIDES = ["left", "right", "bottom", "top", "front", "back"]
 
 
-def _linear(rng, dim, size=1.0):
-    terms = (f"{rng.uniform(-size, size):.3f}*{name}" for name in "xyz"[:dim])
-    return f"({rng.uniform(-1, 1):.3f} + {' + '.join(terms)})"
+class Claim(NamedTuple):
+    """A guarantee. It is true if `margin` is at least 1."""
+
+    kind: str
+    margin: float
 
 
-def _exact(rng, dim):
-    square = " + ".join(f"({name} - {rng.random():.3f})^2" for name in "xyz"[:dim])
-    sharpness = 10 ** rng.uniform(0.5, 6 - 1.3 * dim)
-    return [
-        f"sin{_linear(rng, dim, 4)} * exp{_linear(rng, dim)}",
-        f"{_linear(rng, dim)}^{rng.integers(1, 5)}",
-        f"exp(-{sharpness:.1f}*({square}))",
-        f"exp(-{sharpness:.1f}*x) * cos{_linear(rng, dim, 2)}",
-        " * ".join(f"sin({rng.integers(1, 4)}*pi*{name})" for name in "xyz"[:dim]),
-        f"tanh({rng.uniform(1, 20 / dim):.2f}*{_linear(rng, dim)})",
-    ][rng.integers(6)]
-
-
-def _diffusion(rng, dim):
-    scale, kind = 10 ** rng.uniform(-8, 2), rng.integers(4)
-    factor = f"{scale:.3e}" + (f"*(1.5 + sin{_linear(rng, dim, 2)})" if kind % 2 else "")
-    if kind < 2:
-        return factor
-    root = rng.normal(size=(dim, dim))
-    return [[f"{factor}*({entry:.3f})" for entry in row] for row in root @ root.T + 0.2 * np.eye(dim)]
-
-
-def _transport(rng, dim):
-    """Velocity, reaction, and the sides through which nothing flows in."""
-    kind, speed = rng.integers(5), 10 ** rng.uniform(-1, 1)
-    reaction = ["0", "0", f"{10 ** rng.uniform(-4, 3):.3e}", "where(x < 0.5, 0, 2)", "exp(x)*y"][
-        rng.integers(5)
-    ]
-    if kind < 2:
-        return [0] * dim, reaction, SIDES[: 2 * dim]
-    if kind == 2:
-        velocity = speed * rng.normal(size=dim)
-        return velocity.tolist(), reaction, [SIDES[2 * a + int(v > 0)] for a, v in enumerate(velocity)]
-    if kind == 3:
-        return [f"{speed}*(0.5 - y)", f"{speed}*(x - 0.5)", 0][:dim], reaction, SIDES[4 : 2 * dim]
-    velocity = [f"{speed}*(1 + 0.5*sin(2*x + y))", f"{speed}*(1 + x*y)", f"{speed}*z"][:dim]
-    return velocity, f"{reaction} + {1.6 * speed}", SIDES[1 : 2 * dim : 2]
-
-
-def draw(seed):
-    """A run on an irregular mesh, with arbitrary local domains or with marking."""
-    rng = np.random.default_rng(seed)
-    dim = 2 if rng.random() < 0.75 else 3
-    degree = int(rng.choice([1, 1, 2, 3, 4] if dim == 2 else [1, 1, 1, 2, 2, 3]))
-    velocity, reaction, outlets = _transport(rng, dim)
-    neumann = [side for side in outlets if side != "left" and rng.random() < 0.35]
-    method = {
-        "degree": degree,
-        "flux_degree": degree - int(rng.integers(2)),
-        "refinement": "red" if dim == 2 and rng.random() < 0.5 else "bisection",
-        "bound": "paper" if rng.random() < 0.25 else "sharp",
-        "scheme": ["local", "local", "auto", "classical"][rng.integers(4)],
-        "unrefined_layers": int(rng.integers(2)),
-    }
-    if rng.random() < 0.5:
-        method |= {"solver": "paper", "solver_tolerance": 10 ** rng.uniform(-8, -0.5)}
-    steps = 3 if dim == 2 else 1
-    if rng.random() < 0.7:
-        method["subdomains"] = [
-            f"sin({rng.uniform(3, 30):.2f}*{_linear(rng, dim)}) > 0.4" for _ in range(steps)
-        ]
-    divisions = int(rng.integers(1, 6)) if dim == 2 else int(rng.integers(1, 3 if degree > 1 else 4))
-    keys = {
-        "mesh": irregular(dim, divisions, seed),
-        "diffusion": _diffusion(rng, dim),
-        "velocity": velocity,
-        "reaction": reaction,
-        "exact": _exact(rng, dim),
-        "boundary": [{"group": side, "neumann": 1 + SIDES.index(side)} for side in neumann],
-        "method": method,
-        "stop": {"iterations": steps + 1},
-    }
+def _run(keys):
     case = make_case(keys, Path())
-    conditions = tuple(_with_exact_flux(case.problem, condition) for condition in case.problem.conditions)
-    return Run(replace(case.problem, conditions=conditions), case.method, case.stop)
+    return Run(case.problem, case.method, case.stop)
 
 
-def _with_exact_flux(problem, condition):
-    """A drawn Neumann value is the number of its side; put A grad u . n in its place."""
-    if condition.kind != "neumann":
-        return condition
-    axis, upper = divmod(int(condition.value.constant) - 1, 2)
-    dim, diffusion = problem.mesh.dim, problem.diffusion
-    slope = [derivative(problem.exact, name) for name in "xyz"[:dim]]
-    flux = diffusion[0] * slope[axis]
-    if len(diffusion) > 1:
-        flux = sum(diffusion[axis * dim + b] * slope[b] for b in range(dim))
-    return Condition("neumann", flux if upper else -flux)
+def _claims_of(run, outputs):
+    for row in run:
+        if row["guaranteed"] and row["error_energy"]:
+            yield from (Claim(name, row[name] / row["error_energy"]) for name in ("eta", "eta_paper"))
+            if row["eta_lower"]:
+                yield Claim("eta_lower", row["error_energy"] / row["eta_lower"])
+        for name, answer in run.answers.items():
+            if answer.guaranteed:  # half the width over the distance from the middle
+                distance = abs((answer.upper - outputs[name]) + (answer.lower - outputs[name]))
+                yield Claim("interval", (answer.upper - answer.lower) / distance if distance else float("inf"))
 
 
-def effectivities(seed):
-    """Of both bounds at every guaranteed iteration of one draw."""
-    run = draw(seed)
+def claims(seed):
+    """Those of all iterations of one draw."""
+    if seed % 20 == 19:
+        return [Claim("jump", 0.0 if row["guaranteed"] else float("inf")) for row in _run(with_a_jump(seed))]
+    found = []
     try:
-        list(run)
-    except InputError as error:
-        if "subdomains" not in str(error):  # a drawn local domain may be empty
+        draw = None if seed % 5 == 0 else Draw(seed)
+        found.extend(_claims_of(_run(draw.keys), draw.outputs) if draw else _claims_of(drawn_layers.draw(seed), {}))
+    except InputError as error:  # a drawn local domain may be empty
+        if "subdomains" not in str(error):
             raise
-    rows = [row for row in run.history if row["guaranteed"]]
-    return [
-        row[name] / row["error_energy"]
-        for row in rows
-        for name in ("eta", "eta_paper")
-        if row["error_energy"]
-    ]
+    return found
+
+
+def main(seeds):
+    counts, closest = Counter(), {}
+    for seed in seeds:
+        try:
+            found = claims(seed)
+        except Exception as error:
+            print(f"seed {seed} failed: {error!r}", flush=True)
+            counts["failed draws"] += 1
+            continue
+        counts.update(["draws", *["draws with a claim"] * bool(found), *(claim.kind for claim in found)])
+        for kind, margin in found:
+            closest[kind] = min(closest.get(kind, (margin, seed)), (margin, seed))
+            if not margin >= 1:
+                print(f"seed {seed}: false {kind}, margin {margin}", flush=True)
+                counts["false claims"] += 1
+    print(dict(counts))
+    for kind, (margin, seed) in closest.items():
+        print(f"{kind}: the least margin is {margin:.9f}, at seed {seed}")
+    return bool(counts["false claims"] or counts["failed draws"])
 
 
 if __name__ == "__main__":
-    found = {seed: effectivities(seed) for seed in range(int(sys.argv[1]))}
-    least = {seed: min(values) for seed, values in found.items() if values}
-    worst = min(least, key=least.get)
-    print(f"{len(found)} draws, {len(least)} with a guarantee")
-    print(f"smallest effectivity {least[worst]:.6f}, at seed {worst}")
+    sys.exit(main(range(*map(int, sys.argv[1:]))))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from draws import effectivities
+from draws import claims
 from runs import box, column, corner, effectivity, finished, layer, start
 from scipy.integrate import quad
 
@@ -10,9 +10,9 @@ PEAK = "exp(-1e5*((x - 0.51)^2 + (y - 0.117)^2))"
 SINES = "sin(pi*x)*sin(pi*y)"
 
 
-@pytest.mark.parametrize("first", range(0, 40, 10))
-def test_bound_is_above_the_error_on_random_problems(first):
-    found = [value for seed in range(first, first + 10) for value in effectivities(seed)]
+@pytest.mark.parametrize("first", range(0, 60, 15))
+def test_no_guarantee_is_false_on_random_problems(first):
+    found = [claim.margin for seed in range(first, first + 15) for claim in claims(seed)]
     assert len(found) > 30
     assert min(found) >= 1
 
