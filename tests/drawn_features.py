@@ -205,6 +205,7 @@ class Draw:
     def ask(self):
         rng, self.outputs, asked = self.rng, {}, {}
         if self.floats:
+            self.keys["exact"] = self.keys["exact"].replace(number(self.offset).text, "(0.0)")
             mean = self.integral(self.keys["exact"]) / self.integral(1)
             self.keys["exact"] = f"{self.keys['exact']} - ({mean!r})"
         u, flat = self.keys["exact"], [side for side in self.kinds if not (self.bulge and side == "right")]

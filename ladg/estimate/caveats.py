@@ -40,16 +40,20 @@ _REASONS = {
     Doubt.INFLOW: "there is inflow through a Neumann face, or it could not be ruled out",
     Doubt.GAINING: "coefficient + velocity.n/2 of a Robin face, or a conductance, may be negative",
     Doubt.CROSSING: "the velocity crosses a contact, or that could not be ruled out",
-    Doubt.FLOATING: "part of the domain has neither a Dirichlet face nor a cell with a positive reaction",
+    Doubt.FLOATING: "part of the domain has no Dirichlet face, Robin face or reaction that is shown to hold it",
 }
 
 
 def reasons(doubts: int) -> list[str]:
+    if doubts & Doubt.DISCONTINUOUS:
+        doubts &= ~Doubt.MAYBE_DISCONTINUOUS.value
     return [reason for doubt, reason in _REASONS.items() if doubts & doubt]
 
 
 def caveats(problem: Problem, method: Method, doubts: int, upwind: bool, hanging: bool) -> list[str]:
     """`upwind` and `hanging` tell whether the last step had upwind terms and hanging nodes."""
+    if problem.nonlinear:  # kinetics may hold a part that nothing linear does
+        doubts &= ~Doubt.FLOATING.value
     found = [*problem.caveats, *reasons(doubts)]
     if method.quadrature == "fixed":
         found.append("fixed quadrature: the error of integrating the data is not in the bound")

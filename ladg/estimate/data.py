@@ -52,6 +52,8 @@ def lift(form: Form, fields: Table, cells: Ints, tolerance: float) -> None:
     """The norms of z, which makes up what the potential lacks of the Dirichlet data."""
     patch, (faces, labels) = form.patch, form.conditions.prescribed()
     values = [rule.value for rule in form.conditions.rules[: len(form.problem.conditions)]]
+    near = patch.faces.cells[faces, 0] < patch.near
+    faces, labels = faces[near], labels[near]
     if len(faces) == 0 or all(value.constant == 0 for value in values):
         return
     vertices, owners = patch.face_vertices(faces), patch.faces.cells[faces, 0]
@@ -61,6 +63,8 @@ def lift(form: Form, fields: Table, cells: Ints, tolerance: float) -> None:
     if len(close) == 0:
         return
     sides = vertices, patch.regions[owners], patch.corners(owners).mean(axis=1), labels
+    numbers = form.nodes[0][:, : patch.dim + 1]
+    places = (vertices[..., None] == patch.cells[owners, None]).argmax(axis=2)
     z = mismatch(
         patch.mesh.points,
         patch.cells[close],
@@ -69,6 +73,7 @@ def lift(form: Form, fields: Table, cells: Ints, tolerance: float) -> None:
         *sides,
         values,
         tolerance,
+        (numbers[close], np.take_along_axis(numbers[owners], places, axis=1)),
     )
     doubts = fields.take("data_doubts", patch.index[close]) | Doubt.BOUNDARY_DATA.where(z.unresolved)
     doubts |= Doubt.DISCONTINUOUS.where(z.discontinuous) | Doubt.AT_JUMP.where(z.jumps)
