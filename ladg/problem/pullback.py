@@ -162,6 +162,12 @@ def _has_polynomials(*exprs: Expr) -> bool:
     return any(node.op == "polynomial" for node in ordered(exprs))
 
 
+def _may_jump(expr: Expr) -> bool:
+    """An angle jumps at its cut, unless only its sine or cosine is used."""
+    used = (arg for node in ordered([expr]) if node.op not in ("sin", "cos") for arg in node.args)
+    return expr.piecewise or any(node.op == "atan2" for node in (expr, *used))
+
+
 def _glued_shapes_match(mesh: Mesh, shape: Map) -> bool:
     """Whether periodic faces are curved alike."""
     from ladg.mesh.locate import Locator
@@ -191,10 +197,10 @@ def pull_back(
     flow, factor = next(((flow, factor) for flow, factor in factors if factor is not None), (None, ONE))
     if mesh.curved is not None:
         check_unfolded(mesh)
-        if flow is None and any(entry.piecewise for entry in problem.velocity):
+        if flow is None and any(map(_may_jump, problem.velocity)):
             caveats.append("the velocity is piecewise, and is not proven continuous across curved faces")
         if mesh.regions.max() + 1 < len(mesh.cells):
-            mesh, parents = own_labels(mesh, displacements(mesh).any(axis=(1, 2)))
+            mesh, parents = own_labels(mesh, np.asarray(displacements(mesh).any(axis=(1, 2))))
             problem = replace(_throughout(problem, lambda expr: relabel(expr, parents)), mesh=mesh)
     shape = Map.of(mesh)
     if shape.order > 1:

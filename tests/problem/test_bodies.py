@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
-from curved_meshes import bulged, sector
+from curved_meshes import bulged, mapped, sector
 from runs import box, column, effectivity, finished
+
+import ladg
+from ladg.mesh.box import box_mesh
 
 UNIFORM = {"scheme": "classical", "marking_fraction": 1, "refinement": "bisection"}
 FLOW = {"velocity": ["x", "-2*y"], "reaction": 1}
@@ -80,6 +83,21 @@ def test_a_cooled_ball_of_curved_cells_keeps_the_guarantee():
     heat = finished(2, mesh=mesh, boundary=boundary, **keys, method={**UNIFORM, "degree": 3}).answers["heat"]
     assert heat.guaranteed, heat.caveats
     assert heat.lower - 1e-4 < 32 * np.pi < heat.upper + 1e-4 < heat.lower + 1e-2
+
+
+def test_a_callable_is_given_the_points_of_the_body():
+    keys = {"mesh": sector(3, 3), "source": 0, "method": {**UNIFORM, "degree": 3}}
+    run = finished(1, boundary=[{"dirichlet": lambda points: np.log(np.hypot(*points.T))}], **keys)
+    assert run.solution()([1, 1]) == pytest.approx(np.log(2) / 2, abs=1e-4)
+
+
+def test_a_velocity_that_jumps_along_a_chord_has_a_caveat():
+    """The faces at y = 1/2 are straight before the map, and curved after it."""
+    mesh = mapped(
+        box_mesh([0, 0], [1, 1], 2), lambda p: p + 0.02 * np.sin(2 * np.pi * p[..., :1]) * [0, 1], 3
+    )
+    problem = ladg.make_case(mesh=mesh, velocity=["where(y > 0.5, 1, 0)", 0], source=1).problem
+    assert any("curved faces" in caveat for caveat in problem.caveats)
 
 
 def test_curved_tetrahedra_keep_the_guarantee():
