@@ -24,7 +24,9 @@ def _choice(task: Task, degree: int, cells: int, stretched: bool, bracket: bool)
     loose = method.degree and (dim == 3 or degree >= 4) and not bracket and _sharpens(task)
     sharpening = "all" if loose and cells * degree <= THOROUGH else "stretched" if stretched else ""
     flux_degree = degree if sharpening or task.problem.chart else degree - 1
-    if stretched and (dim == 2 or degree < 3) and not touches_axis(task.problem):
+    # One degree more pays where the flux must be far better in one direction. In 3D it is dear.
+    affordable = dim == 2 or cells * degree**3 < (6000 if len(task.problem.diffusion) == 1 else 30_000)
+    if stretched and affordable and not touches_axis(task.problem):
         flux_degree = degree + 1
     return Choice(
         degree,

@@ -13,6 +13,9 @@ from ladg.mesh.neighbours import with_face_layers
 from ladg.problem.settings import Method
 
 
+REACH = 0.3  # of the domain's diameter: beyond this from a jump of the data, an indicator counts in full
+
+
 def doerfler(squares: Floats, fraction: float) -> Ints:
     """The fewest cells, ascending, whose `squares` make up `fraction` of the sum, in linear time.
 
@@ -37,7 +40,7 @@ def doerfler(squares: Floats, fraction: float) -> Ints:
 def away_from_jumps(iterate: Iterate, squares: Floats) -> Floats:
     """Around a jump of the Dirichlet data no refinement lowers the energy error, but it pollutes little.
 
-    So an indicator is weighted by its cell's distance from the jumps, up to a tenth of the domain's size.
+    So an indicator is weighted by its cell's distance from the jumps.
     """
     mesh, jumps = iterate.mesh, np.flatnonzero(iterate.fields[0]["doubts"] & Doubt.AT_JUMP.value)
     if len(jumps) == 0:
@@ -46,7 +49,7 @@ def away_from_jumps(iterate: Iterate, squares: Floats) -> Floats:
 
     centres = mesh.points[mesh.cells].mean(axis=1)
     distance = KDTree(centres[jumps]).query(centres)[0] + iterate.cells["diameter"]
-    return squares * np.minimum(distance / (0.1 * np.linalg.norm(np.ptp(mesh.points, axis=0))), 1) ** 2
+    return squares * np.minimum(distance / (REACH * np.linalg.norm(np.ptp(mesh.points, axis=0))), 1) ** 2
 
 
 def too_small(iterate: Iterate, cells: Ints) -> np.ndarray:

@@ -40,7 +40,7 @@ _REASONS = {
     Doubt.INFLOW: "there is inflow through a Neumann face, or it could not be ruled out",
     Doubt.GAINING: "coefficient + velocity.n/2 of a Robin face, or a conductance, may be negative",
     Doubt.CROSSING: "the velocity crosses a contact, or that could not be ruled out",
-    Doubt.FLOATING: "part of the domain has no Dirichlet face, Robin face or reaction that is shown to hold it",
+    Doubt.FLOATING: "part of the domain is not shown to be held by a Dirichlet or Robin face or a reaction",
 }
 
 

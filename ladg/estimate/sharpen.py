@@ -14,7 +14,6 @@ from ladg.compiled import in_chunks
 from ladg.dg.assembly import cell_blocks, diffusion_form
 from ladg.dg.coefficients import times
 from ladg.dg.fields import Cells
-from ladg.dg.form import Form
 from ladg.dg.nodes import continuous_nodes
 from ladg.dg.space import Space
 from ladg.estimate.indicators import is_stretched
@@ -23,7 +22,8 @@ from ladg.estimate.symbols import Symbols
 from ladg.integrate import lagrange
 from ladg.linalg import minimise
 
-GROUP = {2: 400_000, 3: 60_000}  # by dimension, the moments that are minimised together
+# The entries of the cells' matrices that are minimised together. In stretched cells a change reaches far.
+GROUP, STRETCHED_GROUP = 4_000_000, 150_000_000
 
 
 def _renumbered(numbers: Ints, free: Bools) -> tuple[Ints, int]:
@@ -202,36 +202,17 @@ def sharpen(approximation: Approximation) -> None:
     patch, rows = form.patch, form.patch.index[: form.patch.inner]
     fields.put(rows, plain_flux=fields.take("diffusive_flux", rows) @ form.space.lowering[0])
     loose = np.ones(len(patch.cells) + 1, bool)  # the last entry stands for what lies beyond the boundary
+    stretched = np.concatenate(form.each_range(lambda k: is_stretched(approximation.symbols(k)), patch.inner))
     if approximation.sharpening == "stretched":
-        stretched = np.concatenate(
-            form.each_range(lambda cells: is_stretched(approximation.symbols(cells)), patch.inner)
-        )
         touched = np.zeros(len(patch.mesh.points), bool)
         touched[patch.cells[: patch.inner][stretched]] = True
         loose[: patch.inner] = touched[patch.cells[: patch.inner]].any(axis=1)
         if form.problem.chart is None and form.method.flux_degree is None and not loose.all():
             _lower_others(approximation, loose)
 
-    # Groups of neighbours bound the memory and the time for each cell. A second pass heals their seams.
-    cells, size = np.flatnonzero(loose[: patch.inner]), GROUP[patch.dim] // form.space.moments
-    groups = np.array_split(cells, -(-len(cells) // size)) if len(cells) else []
-    if len(groups) > 1 and approximation.sharpening == "stretched":
-        seams = _seams(form, groups)
-        groups += np.array_split(seams, -(-len(seams) // size)) if len(seams) else []
-    for improve in sharpen_potential, sharpen_flux:
-        for group in groups:
+    # Groups of neighbours bound the memory, and the time for each cell.
+    cells = np.flatnonzero(loose[: patch.inner])
+    size = max(3000, (STRETCHED_GROUP if stretched.any() else GROUP) // form.space.moments**2)
+    for improve in (sharpen_potential, sharpen_flux) if len(cells) else ():
+        for group in np.array_split(cells, -(-len(cells) // size)):
             improve(approximation, group)
-
-
-def _seams(form: Form, parts: list[Ints]) -> Ints:
-    """The cells that share a vertex with another group, and those that touch them."""
-    vertices, cells = form.patch.cells, np.concatenate(parts)
-    shared = (
-        np.bincount(
-            np.concatenate([np.unique(vertices[part]) for part in parts]),
-            minlength=len(form.patch.mesh.points),
-        )
-        > 1
-    )
-    shared[vertices[cells[shared[vertices[cells]].any(axis=1)]]] = True
-    return cells[shared[vertices[cells]].any(axis=1)]
