@@ -30,6 +30,7 @@ FINEST = 1e-11  # a height below this share of the coordinates is not thinned an
 QUARTER, EIGHTH = 3.0, 12.0  # the steepness from which an edge is cut that near to its steep end
 SINGULAR = 1.5  # the steepness from which a vertex may be a point singularity
 ISOLATED = 0.25  # it is one if the solution bends at most this much less at all neighbouring vertices
+HALVINGS = 2  # of the cells at a point singularity in one step; twice as many at a strong one
 
 
 class Wishes(NamedTuple):
@@ -111,7 +112,7 @@ def _point_singularities(variation: Variation, marked: Ints) -> tuple[Ints, Ints
     rival = largest(largest(bends.size)[ends[..., ::-1]])
     isolated = rival < ISOLATED * largest(bends.size * (bends.steepness > SINGULAR))
     isolated &= np.isin(vertices, suspects)
-    return vertices[isolated], np.where(largest(bends.steepness)[isolated] > 2 * QUARTER, 4, 2)
+    return vertices[isolated], np.where(largest(bends.steepness)[isolated] > 2 * QUARTER, 2 * HALVINGS, HALVINGS)
 
 
 @dataclass
