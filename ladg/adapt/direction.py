@@ -27,10 +27,11 @@ ISOTROPIC = 2.0  # `auto` sees no direction where the variation differs by less 
 WELL_SHAPED = 3.0  # diameter over least height, per dimension, up to which a cell's shape is protected
 MOST_STRETCHED = 1e6
 FINEST = 1e-11  # a height below this share of the coordinates is not thinned any further
-QUARTER, EIGHTH = 3.0, 12.0  # the steepness from which an edge is cut that near to its steep end
+QUARTER, EIGHTH = 2.0, 8.0  # the steepness from which an edge is cut that near to its steep end
+REACH = 16.0  # an edge at a marked cell is cut if it is this much longer than the cell
 SINGULAR = 1.5  # the steepness from which a vertex may be a point singularity
 ISOLATED = 0.25  # it is one if the solution bends at most this much less at all neighbouring vertices
-HALVINGS = 2  # of the cells at a point singularity in one step; twice as many at a strong one
+HALVINGS = 3  # of the cells at a point singularity in one step; twice as many at a strong one
 
 
 class Wishes(NamedTuple):
@@ -112,7 +113,9 @@ def _point_singularities(variation: Variation, marked: Ints) -> tuple[Ints, Ints
     rival = largest(largest(bends.size)[ends[..., ::-1]])
     isolated = rival < ISOLATED * largest(bends.size * (bends.steepness > SINGULAR))
     isolated &= np.isin(vertices, suspects)
-    return vertices[isolated], np.where(largest(bends.steepness)[isolated] > 2 * QUARTER, 2 * HALVINGS, HALVINGS)
+    return vertices[isolated], np.where(
+        largest(bends.steepness)[isolated] > 4 * SINGULAR, 2 * HALVINGS, HALVINGS
+    )
 
 
 @dataclass
@@ -134,14 +137,16 @@ class _Round:
         mesh, own = self.work.mesh(), self._wishes(due)
         glued = glued_edges(mesh)
         strong = own.lengths[own.chosen & (own.places != 0.5)].min(initial=np.inf)
-        found = fresh = _distinct(own, own.chosen)
+        found = fresh = _distinct(
+            Cuts(own.keys[own.chosen], own.places[own.chosen]), *[_reaching(mesh, due)] * self.graded
+        )
         while len(fresh.keys):
             keys = with_images(glued, fresh.keys)[0]
             near = cells_with(mesh, edge_ends(keys)[:, 0])
             their = self._wishes(near[_among(edge_keys(mesh.cells[near]), np.sort(keys)).any(axis=1)])
             added = their.guarded | their.chosen & (their.places != 0.5) & (their.lengths >= strong)
             added[added] = ~_among(their.keys[added], np.sort(found.keys))
-            fresh = _distinct(their, added)
+            fresh = _distinct(Cuts(their.keys[added], their.places[added]))
             found = Cuts(*(np.concatenate(pair) for pair in zip(found, fresh, strict=True)))
         return found
 
@@ -196,9 +201,25 @@ def _sines(lengths: Floats, volume: Floats, dim: int) -> Floats:
     return factorial(dim) * volume / lengths[:, spanning_edges(dim)].prod(axis=2).min(axis=1)
 
 
-def _distinct(wishes: Wishes, wanted: Bools) -> Cuts:
+def _reaching(mesh: AdaptiveMesh, marked: Ints) -> Cuts:
+    """Edges that end at a marked cell and are far longer than it, to be cut near that end.
+
+    Thin cells tie the flux along their long sides to one polynomial. So such an edge keeps a small
+    feature at its end from being resolved, though its own cells show little error.
+    """
+    size = np.full(len(mesh.points), np.inf)
+    np.minimum.at(size, mesh.cells[marked], measure_cells(mesh.points, mesh.cells[marked]).diameter[:, None])
+    keys = edge_keys(mesh.cells[cells_with(mesh, mesh.cells[marked])]).ravel()
+    lower, higher = edge_ends(keys).T
+    far = np.linalg.norm(mesh.points[higher] - mesh.points[lower], axis=1) > REACH * np.minimum(
+        size[lower], size[higher]
+    )
+    return Cuts(keys[far], np.where(size[lower] <= size[higher], 0.125, 0.875)[far])
+
+
+def _distinct(*wishes: Cuts) -> Cuts:
     """Of the wishes for one edge, that furthest from the middle wins."""
-    keys, places = wishes.keys[wanted], wishes.places[wanted]
+    keys, places = (np.concatenate(column) for column in zip(*wishes, strict=True))
     order = np.argsort(-np.abs(places - 0.5), kind="stable")
     keys, first = np.unique(keys[order], return_index=True)
     return Cuts(keys, places[order[first]])
