@@ -92,4 +92,5 @@ def _refine(task: Task, iterate: Iterate, marked: Ints) -> Refinement:
         return (refine_red if iterate.mesh.hanging else refine_bisection)(iterate.mesh, marked)
     finest, auto = iterate.richer or iterate, task.method.refinement == "auto"
     u, potential = ([fields[name] for fields in finest.fields] for name in ("u", "potential"))
-    return refine_directional(finest.mesh, marked, u, finest.space.degree, auto, potential=potential)
+    marked, levels = np.unique(marked, return_counts=True)
+    return refine_directional(finest.mesh, marked, u, finest.space.degree, auto, levels, potential)

@@ -12,6 +12,10 @@ from ladg.mesh.adaptive import AdaptiveMesh
 from ladg.mesh.neighbours import with_face_layers
 from ladg.problem.settings import Method
 
+NEXT_WORST = 0.05  # the share of Doerfler's weakest square from which directional refinement takes a cell too
+MOST_ADDED = 0.25  # as long as it takes no more than this share of all cells
+TWICE = 40.0  # the multiple of the weakest square taken from which a cell is refined twice
+
 
 REACH = 0.3  # of the domain's diameter: beyond this from a jump of the data, an indicator counts in full
 
@@ -35,6 +39,20 @@ def doerfler(squares: Floats, fraction: float) -> Ints:
     ranked = candidates[unsure][np.argsort(-keys[candidates[unsure]], kind="stable")]
     needed = np.searchsorted(np.cumsum(squares[ranked]), goal - (above[last - 1] if last else 0)) + 1
     return np.sort(np.concatenate([candidates[~unsure], ranked[:needed]]))
+
+
+def bolder(squares: Floats, marked: Ints) -> tuple[Ints, Ints]:
+    """Doerfler's cells with the next worst ones, and those of them that stand far above the weakest.
+
+    A directional cut makes few cells, so each solve should pay for many. And a layer that is cut all
+    along at once gets fewer and better cells than one that is cut in pieces.
+    """
+    near = np.flatnonzero(squares > NEXT_WORST * squares[marked].min())
+    most = int(MOST_ADDED * len(squares))
+    if len(near) > most:
+        near = near[squares[near] > (1 + 1e-6) * np.partition(squares[near], -most - 1)[-most - 1]]
+    marked = np.union1d(marked, near)
+    return marked, marked[squares[marked] > TWICE * squares[marked].min()]
 
 
 def away_from_jumps(iterate: Iterate, squares: Floats) -> Floats:
@@ -62,16 +80,23 @@ def too_small(iterate: Iterate, cells: Ints) -> np.ndarray:
 
 
 def mark(method: Method, iterate: Iterate, squares: Floats) -> Ints:
-    """By `subdomains` if they are given. No cell is marked if the worst ones cannot be refined."""
+    """By `subdomains` if they are given. No cell is marked if the worst ones cannot be refined.
+
+    For directional refinement, a cell that is to be refined twice is listed twice.
+    """
     if method.subdomains:
         marked = cells_where(iterate.mesh, method.subdomains[iterate.number - 1])
         if len(marked) == 0:
             raise InputError(f"method.subdomains[{iterate.number - 1}]: holds at the centre of no cell")
     else:
-        marked = doerfler(away_from_jumps(iterate, squares), method.marking_fraction)
+        squares = away_from_jumps(iterate, squares)
+        marked = doerfler(squares, method.marking_fraction)
         if too_small(iterate, marked).all():
             return marked[:0]
-        marked = with_face_layers(iterate.mesh, marked, method.refined_layers)
+        bold = method.refinement in ("directional", "auto") and method.marking_fraction < 1
+        marked, twice = bolder(squares, marked) if bold else (marked, marked[:0])
+        twice = twice if iterate.mesh.dim < 3 else twice[:0]  # in 3D the added cells cost more than a solve
+        marked = np.concatenate([with_face_layers(iterate.mesh, marked, method.refined_layers), twice])
     return marked[~too_small(iterate, marked)]
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from meshes import box, irregular, periodic, with_interface
+from runs import finished
 
 from ladg.adapt.direction import refine_directional
-from ladg.adapt.marking import doerfler
+from ladg.adapt.marking import bolder, doerfler
 from ladg.integrate import lagrange
 from ladg.integrate.rules import gauss_rule
 from ladg.mesh.adaptive import corners_in_parents
@@ -134,3 +135,23 @@ def test_a_constant_field_refines_evenly(level):
     for _ in range(5):
         mesh = refine_directional(mesh, np.arange(len(mesh)), np.full((len(mesh), 10), level), 3, False).mesh
     assert len(mesh) == 8 * 2**5 and np.allclose(stretch(mesh), 2)
+
+
+def test_bolder_marking_adds_the_next_worst_cells_and_treats_equal_ones_alike():
+    squares = np.concatenate([[100, 10, 1], np.full(5, 0.6), np.full(92, 1e-3)])
+    marked, twice = bolder(squares, np.array([0, 1]))
+    assert marked.tolist() == list(range(8)) and twice.tolist() == [0]
+    assert bolder(squares[:20], np.array([0, 1]))[0].tolist() == [0, 1, 2]
+    assert bolder(np.zeros(3), np.array([0]))[0].tolist() == [0]
+
+
+def test_the_bound_keeps_falling_where_two_layers_meet():
+    run = finished(
+        mesh={"box": [[0, 0], [1, 1]], "divisions": 2},
+        diffusion=1e-8,
+        reaction=1,
+        source="1 + x*y",
+        method={"degree": 4, "refinement": "auto"},
+        stop={"tolerance": 1.5e-4, "cells": 4000, "iterations": 14},
+    )
+    assert run.status == "converged" and run.guaranteed
