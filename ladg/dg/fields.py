@@ -62,10 +62,12 @@ class Cells:
     def divergence(self, moments: Floats) -> Floats:
         return _apply(self.space.cell.divergences, moments) / self.volume
 
-    def side_fluxes(self, moments: Floats) -> Floats:
-        """What leaves through each side (d + 1, cells)."""
-        modes = self.space.modes_per_side
-        return moments.T[: (self.space.dim + 1) * modes : modes]
+    def outflow(self, moments: Floats) -> Floats:
+        """The sum of what leaves through each side."""
+        return (
+            sum(moments[:, side * self.space.modes_per_side] for side in range(1, self.space.dim + 1))
+            + moments[:, 0]
+        )
 
     def to_reference(self, vector: Floats) -> Floats:
         """The scalar products of a vector field with the gradients of the reference coordinates."""

@@ -42,7 +42,8 @@ def _jet(degree: int, values: Floats, gradients: Floats, coordinates: Floats) ->
         nodal = np.tensordot(
             values, lagrange.gradients(degree, lagrange.lattice(dim, degree) / degree), (1, 1)
         )
-        both = lagrange.basis(degree, coordinates) @ np.concatenate([values[:, :, None], nodal], axis=2)
+        jets = np.concatenate([values[:, None], nodal.transpose(0, 2, 1)], axis=1)
+        both = lagrange.combine(degree, jets, coordinates).transpose(0, 2, 1)
         value, slopes = both[..., 0], both[..., 1:]
     return np.concatenate([value[None], np.moveaxis(slopes @ gradients[:, 1:], 2, 0)])
 

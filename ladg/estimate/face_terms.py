@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
-from ladg.compiled import in_chunks, stack_kernel
-from ladg.dg.coefficients import part
+from ladg.arrays import Bools, Floats, Ints
+from ladg.compiled import in_chunks, stack_kernel, thread_map
 from ladg.dg.fields import normal_traces, traces
+from ladg.dg.flux import Skeleton
 from ladg.dg.form import Form
 from ladg.estimate.ranges import Ranges
 from ladg.estimate.table import Table
@@ -98,85 +98,109 @@ def flux_jumps(form: Form, constants: Table, fields: Table, u: Floats) -> Jumps:
 
 
 class Upwinding(NamedTuple):
-    """By cell. Phi is the integral over a face of (q - beta s) . n; the `aug` terms have u_h for s."""
+    """By cell. Phi is the integral over a face of (q - beta w) . n, for w = s or, in the augmented norm, u_h."""
 
     paper: Any = 0.0  # eta_U: the sum of m_sigma |Phi| / sqrt(|sigma|)
-    paper_aug: Any = 0.0
     sharp: Any = 0.0  # eta_U' of docs/bound.md
-    sharp_aug: Any = 0.0
-    outflow_load: Any = 0.0  # the sum of |Phi| on open faces of the boundary
-    velocity_load: Any = 0.0  # what quadrature can miss of Phi
+    load: Any = 0.0  # the sum of |Phi| on the boundary's untied faces
+
+
+class _Weights(NamedTuple):
+    """By cell of the patch."""
+
+    by_diffusion: Floats  # the two branches of m_sigma^2 / |sigma|
+    by_reaction: Floats
+    reactive: Bools  # the reaction holds the cell's mean more tightly than its faces do
+    resistance: Floats
+
+
+@stack_kernel
+def _weigh_excess(
+    skeleton: Skeleton, weights: _Weights, excess: Floats, as_tables: bool, net: Floats, out: Upwinding
+) -> None:
+    """`out.sharp` gets the squares of the faces that diffusion holds, and `net` the sum of the others' Phi."""
+    faces = skeleton.faces
+    for face, phi in enumerate(excess):
+        first, second = faces.cells[face, 0], faces.cells[face, 1]
+        other, is_open = second if second >= 0 else first, second < 0 and not skeleton.tied[face]
+        reactive, widen = weights.reactive[first] and weights.reactive[other], 1 / faces.fraction[face]
+        if is_open and not reactive:
+            out.load[first] += abs(phi)
+            continue
+        by_diffusion = max(
+            weights.by_diffusion[first], weights.by_diffusion[other] * (1 if as_tables else widen)
+        )
+        by_reaction = max(weights.by_reaction[first], weights.by_reaction[other])
+        square = phi**2 * (by_reaction if is_open else min(by_diffusion, by_reaction))
+        for side in range((1 + (second >= 0)) * (phi != 0)):
+            cell = faces.cells[face, side]
+            out.paper[cell] += square if as_tables else np.sqrt(square)
+            if reactive:
+                net[cell] += (1 - 2 * side) * phi
+            else:
+                out.sharp[cell] += (
+                    phi**2 * weights.resistance[cell, faces.sides[face, side]] * (widen if side else 1.0)
+                )
+
+
+class Convection(NamedTuple):
+    """By cell."""
+
+    plain: Upwinding = Upwinding()
+    augmented: Upwinding = Upwinding()
+    missed: Any = 0.0  # what quadrature can miss of the Phi, a load
     solution_jump: Any = 0.0  # half the sum of sqrt(|sigma|) ||beta . n [u_h]||, for the true augmented error
 
 
-def upwinding(
+def convection_terms(
     form: Form, ranges: Ranges, constants: Table, fields: Table, jumps: Jumps, u: Floats, s: Floats
-) -> Upwinding:
+) -> Convection:
     if not form.convective:
-        return Upwinding()
-    patch, pairs, weights = form.patch, form.patch.faces, form.space.face_weights
-    as_tables, count = form.method.conventions == "tables", len(pairs.cells)
-    volume, width = patch.geometry.volume, constants.take("width", patch.index)
-    reaction = constants.take("reaction", patch.index) + np.zeros(len(volume))
-    resistance, q = constants.take("resistance", patch.index), fields.take("convective_flux", patch.index)
-    with np.errstate(divide="ignore"):  # the two branches of m_sigma^2 / |sigma|
-        by_diffusion, by_reaction = 3 * patch.dim * width**2 / volume, 1 / (volume * reaction)
-    reactive = reaction * width**2 > 6  # the reaction holds the cell's mean more tightly than its faces do
-    correction = np.zeros(count)
-    correction[jumps.faces] = jumps.correction
+        return Convection()
+    patch, pairs, rule, as_tables = (
+        form.patch,
+        form.patch.faces,
+        form.space.face_weights,
+        form.method.conventions == "tables",
+    )
+    volume, width, reaction = (
+        patch.geometry.volume,
+        constants.take("width", patch.index),
+        constants.take("reaction", patch.index),
+    )
+    with np.errstate(divide="ignore"):
+        by_reaction, resistance = 1 / (volume * reaction), constants.take("resistance", patch.index)
+    weights = _Weights(3 * patch.dim * width**2 / volume, by_reaction, reaction * width**2 > 6, resistance)
+    over_s, over_u, solution_jump = np.empty((3, len(pairs.cells)))
 
-    def on_faces(start: int, stop: int) -> dict[str, Floats]:
-        faces, chosen = np.arange(start, stop), slice(start, stop)
-        (first, second), sides = pairs.cells[chosen].T.astype(np.intp), pairs.sides[chosen].T.astype(np.intp)
-        outer, measure, widen = second < 0, pairs.measure[chosen], 1 / pairs.fraction[chosen]
-        second, open_ = np.where(outer, first, second), outer & ~form.conditions.tied[chosen]
-        speed, own = form.speed[:, chosen] * measure, traces(form.skeleton, u, faces, 0)
-        beyond = np.where(outer, own, traces(form.skeleton, u, faces, 1))
-        flux = q.take(first * q.shape[1] + sides[0] * form.space.modes_per_side) - correction[chosen]
-        diffusive = np.maximum(by_diffusion[first], by_diffusion[second] * (1 if as_tables else widen))
-        cutoff = np.minimum(
-            np.where(open_, np.inf, diffusive), np.maximum(by_reaction[first], by_reaction[second])
+    def integrate(start: int, stop: int) -> None:
+        faces, these, q = np.arange(start, stop), slice(start, stop), fields["convective_flux"]
+        first = patch.index.take(pairs.cells[these, 0]).astype(np.intp) * q.shape[1]
+        flux = q.take(first + pairs.sides[these, 0].astype(np.intp) * form.space.modes_per_side)
+        speed, own = form.speed[:, these] * pairs.measure[these], traces(form.skeleton, u, faces, 0)
+        jump = speed * (own - traces(form.skeleton, u, faces, 1)) * (pairs.cells[these, 1] >= 0)
+        over_s[these] = flux - rule @ (speed * traces(form.skeleton, s, faces, 0))
+        over_u[these], solution_jump[these] = (
+            flux - rule @ (speed * own - jump / 2),
+            np.sqrt(rule @ jump**2) / 2,
         )
-        held = reactive[first] & reactive[second]
-        loaded, resisted = open_ & ~held, ~(open_ | held)
-        cutoff[loaded] = 0
-        found = {
-            "first": np.where(resisted, resistance.take(first * (patch.dim + 1) + sides[0]), 0),
-            "second": np.where(resisted, resistance.take(second * (patch.dim + 1) + sides[1] * ~outer), 0)
-            * widen,
-            "solution_jump": np.sqrt(weights @ (speed * (own - beyond)) ** 2) / 2,
-        }
-        for name, carried in ("", traces(form.skeleton, s, faces, 0)), ("_aug", (own + beyond) / 2):
-            excess = flux - weights @ (speed * carried)
-            square, weighed = excess**2, excess**2 * cutoff
-            found |= {f"paper{name}": weighed if as_tables else np.sqrt(weighed), f"net{name}": held * excess}
-            found |= {
-                f"{side}{name}2": np.where(square > 0, found[side], 0) * square
-                for side in ("first", "second")
-            }
-            found.setdefault("outflow_load", loaded * abs(excess))  # with u_h for s it is 0
-        return found
 
-    parts = in_chunks(on_faces, count, chunk=16384)
+    def upwinding(excess: Floats) -> Upwinding:
+        excess[jumps.faces] -= jumps.correction
+        net, out = np.zeros(len(volume)), Upwinding(*np.zeros((3, len(volume))))
+        _weigh_excess(form.skeleton, weights, excess, as_tables, net, out)
+        if weights.reactive.any():
+            out.sharp[:] += net**2 * np.where(weights.reactive, by_reaction, 0)
+        return Upwinding(np.sqrt(out.paper) if as_tables else out.paper, np.sqrt(out.sharp), out.load)
 
-    def total(first: str, second: str = "", sign: int = 1) -> Floats:
-        own = np.concatenate([found[first] for found in parts])
-        theirs = np.concatenate([found[second] for found in parts]) if second else own
-        return by_cell(form, slice(None), own, theirs if sign > 0 else -theirs)
-
-    terms = {name: total(name) for name in ("paper", "paper_aug", "outflow_load", "solution_jump")}
-    for name in "", "_aug":
-        terms[f"paper{name}"] **= 0.5 if as_tables else 1
-        squares = total(f"first{name}2", f"second{name}2")
-        if reactive.any():
-            squares += total(f"net{name}", sign=-1) ** 2 * np.where(reactive, by_reaction, 0)[: patch.near]
-        terms[f"sharp{name}"] = np.sqrt(squares)
+    in_chunks(integrate, len(pairs.cells), chunk=16384)
+    missed = 0.0
     if ranges.velocity.fine.any():
-        height = np.maximum(*(abs(form.space.bernstein @ w.T).max(axis=0) for w in (u, s)))
-        most = pairs.measure * np.maximum(
-            height[pairs.cells[:, 0]], height[pairs.cells[:, 1]] * (pairs.cells[:, 1] >= 0)
-        )
-        terms["velocity_load"] = (
-            2 * part(ranges.velocity.fine, slice(None)) * by_cell(form, slice(None), most, most)
-        )
-    return Upwinding(**terms)
+        height = np.append(np.maximum(*(abs(form.space.bernstein @ w.T).max(axis=0) for w in (u, s))), 0)
+        most = pairs.measure * np.maximum(height[pairs.cells[:, 0]], height[pairs.cells[:, 1]])
+        missed = 2 * ranges.velocity.fine * by_cell(form, slice(None), most, most)
+    return Convection(
+        *thread_map(upwinding, (over_s, over_u)),
+        missed,
+        by_cell(form, slice(None), solution_jump, solution_jump),
+    )

@@ -119,9 +119,9 @@ def _flux_by_parts(k: Symbols, chosen: Any) -> Floats:
 
 def imbalance(k: Symbols) -> Floats:
     """The integral of r, a load: the sum of the cell's entries of the linear residual."""
-    leaving = k.side_fluxes(k.stored("diffusive_flux")).sum(axis=0)
+    leaving = k.outflow(k.stored("diffusive_flux"))
     if k.form.convective:
-        leaving += k.side_fluxes(k.stored("convective_flux")).sum(axis=0)
+        leaving += k.outflow(k.stored("convective_flux"))
     return k.integral(k.supply) - leaving
 
 
@@ -169,13 +169,20 @@ def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
 
     `norm` is |||u_h|||_K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
     """
-    slope = k.slope
-    height, root = np.maximum(k.stored("u").T.max(axis=0), -k.stored("u").T.min(axis=0)), np.sqrt(k.volume)
+    values, root, position = (
+        _sizes(k.stored("u")),
+        np.sqrt(k.volume),
+        _sizes(k.patch.mesh.points.take(k.patch.cells[k.which, 0], axis=0)),
+    )
     speed, reaction = k.size("velocity").largest, k.size("reaction").largest + k.size("divergence").largest
     # The terms of the residual before they cancel, as an integral over the cell.
-    terms = k.volume * (abs(k.f).max(axis=0) + (speed * slope + reaction) * height) + on_faces
-    terms += abs(k.side_fluxes(k.stored("diffusive_flux"))).sum(axis=0)
-    stiffness = k.own(k.ranges.diffusion_max) * slope**2 + k.stored("reaction")
-    of_values = 4 * EPSILON * k.space.nodes * height * root * np.sqrt(stiffness)
-    of_tables = (k.space.rounding + EPSILON * abs(k.corners[:, 0].T).sum(axis=0) * slope) * norm
+    terms = k.volume * (k.mean(abs(k.f)) + (speed * k.slope + reaction) * values) + on_faces
+    terms += k.outflow(abs(k.stored("diffusive_flux")))
+    stiffness = k.own(k.ranges.diffusion_max) * k.slope**2 + k.stored("reaction")
+    of_values = 4 * EPSILON * values * root * np.sqrt(stiffness)
+    of_tables = (k.space.rounding + EPSILON * position * k.slope) * norm
     return of_values + of_tables + k.space.rounding * k.stored("cutoff") * terms / root, 8 * EPSILON * terms
+
+
+def _sizes(rows: Floats) -> Floats:
+    return abs(rows) @ np.ones(rows.shape[1])

@@ -7,6 +7,11 @@ import numpy as np
 from ladg.arrays import Ints
 
 
+def _records(array: np.ndarray) -> np.ndarray:
+    """Each row as one item, which NumPy scatters several times faster."""
+    return array.view(f"V{array.itemsize * array.shape[1]}")[:, 0]
+
+
 class Table:
     """A column comes into being with its first value other than 0, and reads as the number 0 until then.
 
@@ -38,7 +43,9 @@ class Table:
         for name, value in values.items():
             if name not in self and np.any(value):
                 self._columns.setdefault(name, np.zeros(self._room, np.asarray(value).dtype))
-            if name in self:
+            if name in self and np.ndim(value) == 2 and not isinstance(rows, slice):
+                _records(self[name])[rows] = _records(np.ascontiguousarray(value, self[name].dtype))
+            elif name in self:
                 self[name][rows] = value
 
     def grow(self, count: int) -> None:

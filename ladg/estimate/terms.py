@@ -8,7 +8,7 @@ from ladg.dg.fields import Cells
 from ladg.estimate import indicators
 from ladg.estimate.constants import lever
 from ladg.estimate.exchange import Exchange, exchange_terms
-from ladg.estimate.face_terms import Jumps, Upwinding, flux_jumps, upwinding
+from ladg.estimate.face_terms import Convection, Jumps, convection_terms, flux_jumps
 from ladg.estimate.loads import Poincare
 from ladg.estimate.setting import Approximation
 from ladg.estimate.symbols import Symbols
@@ -32,7 +32,7 @@ def gamma_terms(k: Symbols, jumps: Jumps, weakest: float) -> dict[str, Any]:
 
 
 def cell_terms(
-    k: Symbols, jumps: Jumps, upwind: Upwinding, exchange: Exchange, poincare: Poincare
+    k: Symbols, jumps: Jumps, carried: Convection, exchange: Exchange, poincare: Poincare
 ) -> dict[str, Any]:
     """By name. A name that is a field of bound.Bounds gives that column of the history."""
     cutoff, trace, convective = k.stored("cutoff"), k.stored("trace"), k.form.convective
@@ -40,7 +40,7 @@ def cell_terms(
     (missed, missed_load), (lift_energy, transport) = indicators.quadrature(k), indicators.lifting(k)
     rounding, rounding_load = indicators.rounding(k, norm, exchange.size)
     compression, reacts = indicators.compression(k), np.asarray(k.stored("reaction") >= poincare.weakest)
-    gamma = gamma_terms(k, jumps, poincare.weakest)
+    gamma, upwind, upwind_aug = gamma_terms(k, jumps, poincare.weakest), carried.plain, carried.augmented
 
     nc = np.sqrt(indicators.nonconformity(k) ** 2 + exchange.gap_energy)
     lift = np.sqrt(lift_energy + exchange.lift_energy)
@@ -62,7 +62,7 @@ def cell_terms(
     curable = common + rc + (c2 + upwind.sharp)  # refining does not cure a flux jump
     if k.form.method.bound == "paper":  # eta_M of section 3.1
         free = poincare.reach * (c2_free + gamma["gamma1_free"] + gamma["gamma2_free"])
-        indicator = nc + lift + paper + (c1_aug + upwind.paper_aug + free)
+        indicator = nc + lift + paper + (c1_aug + upwind_aug.paper + free)
     else:
         indicator = np.sqrt((nc + lift) ** 2 + (curable + poincare.friedrichs * c2_free) ** 2)
     return {
@@ -74,7 +74,7 @@ def cell_terms(
         "eta_c2": c2,
         "c2_free": c2_free,
         "eta_u": upwind.paper,
-        "eta_u_aug": upwind.paper_aug,
+        "eta_u_aug": upwind_aug.paper,
         **gamma,
         "eta_interface": interface,
         "eta_quadrature": quadrature,
@@ -82,15 +82,15 @@ def cell_terms(
         "eta_rounding": rounding,
         "nonconformity": nc + lift,
         "paper": paper,
-        "paper_aug": common + r + c1_aug + upwind.paper_aug + gammas if convective else 0.0,  # theorem 3.2
+        "paper_aug": common + r + c1_aug + upwind_aug.paper + gammas if convective else 0.0,  # theorem 3.2
         "sharp": curable + interface,
-        "sharp_aug": common + rc_aug + upwind.sharp_aug + interface if convective else 0.0,
+        "sharp_aug": common + rc_aug + upwind_aug.sharp + interface if convective else 0.0,
         "algebraic_load": indicators.imbalance(k) + exchange.solver_load,
-        "quadrature_load": missed_load + upwind.velocity_load + exchange.data_load,
-        "boundary_load": np.sqrt(k.volume) * transport + (upwind.outflow_load + exchange.boundary_load),
+        "quadrature_load": missed_load + carried.missed + exchange.data_load,
+        "boundary_load": np.sqrt(k.volume) * transport + (upwind.load + exchange.boundary_load),
         "interface_load": jumps.load,
         "rounding_load": rounding_load,
-        "solution_jump": trace * upwind.solution_jump,
+        "solution_jump": trace * carried.solution_jump,
         # For the intervals of outputs.
         "flux_term": flux_term if k.problem.outputs else 0.0,
         "on_faces": jumps.hanging + jumps.diffusive + exchange.residual + exchange.data_error,
@@ -108,12 +108,12 @@ def update_terms(approximation: Approximation) -> None:
     form, setting, fields = approximation.form, approximation.setting, approximation.fields
     u, s = approximation.u, approximation.s
     jumps = flux_jumps(form, setting.constants, fields, u)
-    upwind = upwinding(form, setting.ranges, setting.constants, fields, jumps, u, s)
+    carried = convection_terms(form, setting.ranges, setting.constants, fields, jumps, u, s)
     exchange = exchange_terms(form, setting.limits(form), setting.constants, fields, u, s)
     jumps = jumps._replace(faces=None, correction=None)
 
     def update(cells: Cells) -> None:
         k = approximation.symbols(cells)
-        fields.put(k.rows, **cell_terms(k, k.own(jumps), k.own(upwind), k.own(exchange), setting.poincare))
+        fields.put(k.rows, **cell_terms(k, k.own(jumps), k.own(carried), k.own(exchange), setting.poincare))
 
     form.each_range(update, form.patch.near)
