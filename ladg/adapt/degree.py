@@ -1,17 +1,20 @@
 """The spaces of a step: the degree, as given or chosen as the run goes, and how far to sharpen the bound."""
 
 from collections.abc import Mapping, Sequence
+from math import comb
 from typing import Any
 
 from ladg.adapt.iterate import Assessment, Choice, Iterate, Task
 from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
+from ladg.problem.settings import MAX_DEGREE
 
 STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get a better flux
 # Well-shaped cells get one in 3D and from degree 4, up to so many cells times the degree. It takes a third
 # off the bound and doubles the time of a step, which on a larger mesh is better spent on refining.
 THOROUGH = 50_000
-FIRST = 4
+CHEAP = 500_000  # entries of the diagonal blocks, up to which a step takes a fraction of a second
+WIDESPREAD, EVERYWHERE = 0.05, 0.3  # shares of the cells that are marked
 
 
 def _sharpens(task: Task) -> bool:
@@ -37,20 +40,54 @@ def _choice(task: Task, degree: int, cells: int, stretched: bool, bracket: bool)
     )
 
 
+def _highest(task: Task) -> int:
+    """Newton's method copes better with steep laws at a moderate degree."""
+    return min(MAX_DEGREE[task.problem.mesh.dim], 4 if task.problem.nonlinear else 6)
+
+
+def _entries(task: Task, degree: int, cells: int) -> int:
+    return cells * comb(degree + task.problem.mesh.dim, degree) ** 2
+
+
 def first_choice(task: Task) -> Choice:
     cells = len(task.problem.mesh.cells)
-    return _choice(task, task.method.degree or FIRST, cells, False, task.method.bound == "bracket")
+    cheap = (degree for degree in range(1, _highest(task) + 1) if _entries(task, degree, cells) <= CHEAP)
+    return _choice(
+        task, task.method.degree or max(cheap, default=1), cells, False, task.method.bound == "bracket"
+    )
 
 
-def next_choice(
-    task: Task, iterate: Iterate, last: Assessment, cells: int, history: Sequence[Mapping[str, Any]]
-) -> Choice:
-    """For the refined mesh of so many `cells`. Where every step is to be local, the first choice stands."""
+def next_degree(
+    task: Task, iterate: Iterate, marked: int, history: Sequence[Mapping[str, Any]]
+) -> tuple[int, bool]:
+    """The degree for a step that has `marked` cells, and whether they are refined as well.
+
+    A higher degree costs on every cell. So it waits while the error lies in a small part of a large mesh,
+    and it replaces refinement where the error is everywhere.
+    """
+    degree, cells = iterate.space.degree, len(iterate.mesh)
+    if (
+        task.method.degree
+        or degree == _highest(task)
+        or task.method.scheme == "local"
+        or task.method.subdomains
+    ):
+        return degree, True
+    higher = min(degree + (2 if degree > 1 and iterate.mesh.dim < 3 else 1), _highest(task))
+    grown = cells > 2 * min(row["cells"] for row in history if row["degree"] == degree)
+    if marked > EVERYWHERE * cells:
+        return higher, False
+    return higher if grown or marked > WIDESPREAD * cells or _entries(
+        task, higher, cells
+    ) <= 4 * CHEAP else degree, True
+
+
+def next_choice(task: Task, iterate: Iterate, last: Assessment, degree: int, cells: int) -> Choice:
+    """For the next mesh, of so many `cells`. Where every step is to be local, the first choice stands."""
     old = iterate.choice
     if task.method.scheme == "local" or task.method.subdomains:
         return old
-    new = _choice(task, old.degree, cells, old.stretched or _is_stretched(task, last), old.bracket)
-    return new
+    return _choice(task, degree, cells, old.stretched or _is_stretched(task, last), old.bracket)
 
 
 def _is_stretched(task: Task, found: Assessment) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ladg.adapt.degree import next_choice, sharper_choice
+from ladg.adapt.degree import next_choice, next_degree, sharper_choice
 from ladg.adapt.direction import refine_directional
 from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch, Task
 from ladg.adapt.step import solve_on
@@ -49,9 +49,15 @@ def local_domain(
     task: Task, guide: Guide, iterate: Iterate, last: Assessment, marked: Ints
 ) -> tuple[Iterate, Ints]:
     """The paper's LocalDomain: refine the marked cells, and add a layer of their neighbours."""
-    method, refinement = task.method, _refine(task, iterate, marked)
+    method, count = task.method, len(iterate.mesh)
+    degree, refines = next_degree(task, iterate, len(np.unique(marked)), guide.history)
+    if not refines and guide.fits(count, count, choice := next_choice(task, iterate, last, degree, count)):
+        return recast(task, replace(iterate, number=iterate.number + 1), choice), np.arange(count)
+    refinement = _refine(task, iterate, marked)
     count = len(refinement.mesh)
-    domain, choice = np.arange(count), next_choice(task, iterate, last, count, guide.history)
+    domain, choice = np.arange(count), next_choice(task, iterate, last, degree, count)
+    if choice != iterate.choice and not guide.fits(count, count, choice):
+        choice = iterate.choice
     if choice == iterate.choice and method.scheme != "classical":
         layers = 0 if method.subdomains and iterate.mesh.hanging else method.unrefined_layers
         local = with_vertex_layers(refinement.mesh, refinement.children, layers)

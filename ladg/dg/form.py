@@ -23,6 +23,7 @@ from ladg.problem.problem import Problem
 from ladg.problem.settings import Method
 
 SAFETY = 2.0  # the default penalty over the least one for which coercivity is proven
+STIFF = 10.0  # the same for `degree: auto` on triangles, where smaller jumps save the solver most of its steps
 R = TypeVar("R")
 
 
@@ -198,7 +199,8 @@ class Form:
             )
             return (values.max(axis=1) / np.maximum(least, 1e-300)).max(axis=0)
 
-        by_cell = SAFETY * (dim + 1) * degree * (degree + dim - 1) / dim / patch.geometry.volume
+        safety = STIFF if self.method.degree is None and dim == 2 else SAFETY
+        by_cell = safety * (dim + 1) * degree * (degree + dim - 1) / dim / patch.geometry.volume
         if self.steps is None and not self.problem.nonlinear:
             by_cell[: patch.inner] *= np.concatenate(self.each_range(contrast, patch.inner))
         factors = by_cell.take(faces.cells)
