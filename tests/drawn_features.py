@@ -29,7 +29,9 @@ class Formula:
 
     def __mul__(self, other):
         pairs = zip(self.slopes, other.slopes, strict=True)
-        return Formula(f"({self.text}*{other.text})", tuple(f"({a}*{other.text} + {self.text}*{b})" for a, b in pairs))
+        return Formula(
+            f"({self.text}*{other.text})", tuple(f"({a}*{other.text} + {self.text}*{b})" for a, b in pairs)
+        )
 
 
 def number(value):
@@ -38,7 +40,9 @@ def number(value):
 
 def linear(constant, *factors):
     terms = "".join(f" + {float(factor)!r}*{name}" for factor, name in zip(factors, "xyz", strict=False))
-    return Formula(f"({float(constant)!r}{terms})", tuple(f"({float(factor)!r})" for factor in (*factors, 0, 0)[:3]))
+    return Formula(
+        f"({float(constant)!r}{terms})", tuple(f"({float(factor)!r})" for factor in (*factors, 0, 0)[:3])
+    )
 
 
 def sine(angle):
@@ -59,7 +63,9 @@ class Draw:
         if dim < 3 and self.maybe(0.15):
             self.geometry = "spherical" if dim == 1 and self.maybe() else "axisymmetric"
         self.bulge = 0.3 * (dim > 1 and self.maybe(0.1 / (dim - 1) ** 2))
-        self.sizes = np.array([1, 10 ** -rng.uniform(1, 3) if self.maybe(0.2) and not self.bulge else 1, 1])[:dim]
+        self.sizes = np.array([1, 10 ** -rng.uniform(1, 3) if self.maybe(0.2) and not self.bulge else 1, 1])[
+            :dim
+        ]
         self.periodic = dim > 1 and not self.bulge and self.maybe(0.15)
         self.joint = "none" if self.bulge else str(rng.choice(["none", "none", "layer", "heated", "contact"]))
         self.keys = {"geometry": self.geometry, "mesh": self.mesh(seed)}
@@ -82,11 +88,19 @@ class Draw:
         return sine(linear(round(self.rng.uniform(-2, 2), 2), *factors / self.sizes))
 
     def positive(self, chance=0.5, with_x=True):
-        return number(1.5) + self.wave(with_x) if self.maybe(chance) else number(round(self.rng.uniform(0.5, 2), 2))
+        return (
+            number(1.5) + self.wave(with_x)
+            if self.maybe(chance)
+            else number(round(self.rng.uniform(0.5, 2), 2))
+        )
 
     def bent(self, points):
         x, y = points[..., :1], points[..., 1:2]
-        return np.concatenate([x * (1 + self.bulge * y * (1 - y)), points[..., 1:]], axis=-1) if self.bulge else points
+        return (
+            np.concatenate([x * (1 + self.bulge * y * (1 - y)), points[..., 1:]], axis=-1)
+            if self.bulge
+            else points
+        )
 
     def mesh(self, seed):
         divisions = 2 * int(self.rng.integers(1, 6 - 2 * self.dim + 2 * (self.dim == 3) + (self.dim == 2)))
@@ -126,8 +140,15 @@ class Draw:
         base = number(self.offset)
         if self.joint != "layer":
             base += self.wave(with_x=self.joint != "contact")
-        slopes = [self.positive(0.7)] * 2 if self.joint in ("none", "layer") else [self.positive(), self.positive()]
-        self.halves = [base + linear(-0.5, 1) * slope * number(1 / k) for slope, k in zip(slopes, self.contrast, strict=True)]
+        slopes = (
+            [self.positive(0.7)] * 2
+            if self.joint in ("none", "layer")
+            else [self.positive(), self.positive()]
+        )
+        self.halves = [
+            base + linear(-0.5, 1) * slope * number(1 / k)
+            for slope, k in zip(slopes, self.contrast, strict=True)
+        ]
         joint = {"where": "abs(x - 0.5) < 1e-9"}
         if self.joint == "contact":
             jump = self.positive(with_x=False) * number(10 ** self.rng.uniform(-3, 1))
@@ -151,7 +172,9 @@ class Draw:
             self.speeds[0] *= self.joint != "contact" and self.geometry == "cartesian"
             self.velocity = [f"({speed!r})" for speed in self.speeds.tolist()]
             if self.dim > 1:
-                self.velocity[1] += str(rng.choice(["", "*where(x < 0.5, 0, 1)", "*abs(x - 0.5)", "*(1 + x^2)"]))
+                self.velocity[1] += str(
+                    rng.choice(["", "*where(x < 0.5, 0, 1)", "*abs(x - 0.5)", "*(1 + x^2)"])
+                )
         self.keys["velocity"] = self.velocity
         reaction = f"{self.scale * 10 ** rng.uniform(-6, 3)!r}*{self.positive(0.3).text}"
         self.keys["reaction"] = reaction if self.maybe(0.4) else 0
@@ -166,7 +189,13 @@ class Draw:
             flux = f"{sign}*{self.by_half([self.flux(half, axis) for half in (0, 1)])}"
             speed, outflow = f"{sign}*{self.velocity[axis]}", sign * self.speeds[axis]
             kinds = ["dirichlet", "dirichlet", "robin", "inflow" if outflow < 0 else "neumann"]
-            kind = "neumann" if insulated else "dirichlet" if self.bulge and side == "right" else str(self.rng.choice(kinds))
+            kind = (
+                "neumann"
+                if insulated
+                else "dirichlet"
+                if self.bulge and side == "right"
+                else str(self.rng.choice(kinds))
+            )
             alpha = f"({self.scale * 10 ** self.rng.uniform(-2, 3) + max(-float(outflow), 0)!r}*{self.positive(0.3).text})"
             data = {
                 "dirichlet": "exact",
@@ -191,7 +220,11 @@ class Draw:
         if self.bulge and axis != 0:
             weights = weights * (1 + self.bulge * points[..., 1] * (1 - points[..., 1]))
         points = self.bent(points)
-        radius = {"cartesian": 1, "axisymmetric": 2 * np.pi * points[..., 0], "spherical": 4 * np.pi * points[..., 0] ** 2}
+        radius = {
+            "cartesian": 1,
+            "axisymmetric": 2 * np.pi * points[..., 0],
+            "spherical": 4 * np.pi * points[..., 0] ** 2,
+        }
         return float(np.sum(weights * radius[self.geometry] * values(text, points), dtype=np.longdouble))
 
     def ball_mean(self, text, centre, radius):
@@ -213,7 +246,10 @@ class Draw:
             weight, side = self.positive().text, str(rng.choice(flat)) if flat else None
             kind = str(rng.choice(["integral", "mean", "flux", "total_flux", "ball"] if side else ["mean"]))
             if kind == "ball" and self.dim < 3 and self.geometry == "cartesian" and not self.bulge:
-                centre, radius = np.array([0.27, 0.45])[: self.dim] * self.sizes, 0.2 * self.sizes.min() * rng.uniform(0.05, 1)
+                centre, radius = (
+                    np.array([0.27, 0.45])[: self.dim] * self.sizes,
+                    0.2 * self.sizes.min() * rng.uniform(0.05, 1),
+                )
                 asked[name] = {"point": centre.tolist(), "radius": float(radius)}
                 self.outputs[name] = self.ball_mean(u, centre, radius)
             elif kind.endswith("flux"):
@@ -228,7 +264,9 @@ class Draw:
             else:
                 kind, side = "mean" if kind == "ball" else kind, side if self.maybe() else None
                 asked[name] = {kind: side or "all", "weight": weight}
-                self.outputs[name] = self.integral(f"{weight}*({u})", side) / (self.integral(weight, side) if kind == "mean" else 1)
+                self.outputs[name] = self.integral(f"{weight}*({u})", side) / (
+                    self.integral(weight, side) if kind == "mean" else 1
+                )
         if asked:
             self.keys["outputs"] = asked
 
@@ -238,7 +276,9 @@ class Draw:
             "degree": int(rng.choice([[1, 2, 3, 6], [1, 1, 2, 2, 3, 4], [1, 1, 2]][dim - 1])),
             "refinement": str(rng.choice(["bisection", "auto", "directional", "red"][: 3 + (dim == 2)])),
             "scheme": str(rng.choice(["local", "local", "auto", "classical"])),
-            "bound": str(rng.choice(["sharp", "bracket", "paper"], p=[0.75, 0.15, 0.1] if dim < 3 else [0.9, 0, 0.1])),
+            "bound": str(
+                rng.choice(["sharp", "bracket", "paper"], p=[0.75, 0.15, 0.1] if dim < 3 else [0.9, 0, 0.1])
+            ),
             "unrefined_layers": int(rng.integers(2)),
             "marking_fraction": 0.4,
         }
@@ -252,8 +292,19 @@ def with_a_jump(seed):
     rng = np.random.default_rng(seed)
     dim, place = int(rng.integers(2, 4)), round(rng.uniform(0.1, 0.9), int(rng.integers(1, 5)))
     offset, size = 10 ** rng.uniform(0, 6) * rng.integers(2), 10 ** rng.uniform(-3, 1)
-    step = str(rng.choice([f"where(x < {place}, 0, 1)", f"sign(x - {place})", f"atan(1/(x - {place}))", f"cos(atan2(0, x - {place}))"]))
+    step = str(
+        rng.choice(
+            [
+                f"where(x < {place}, 0, 1)",
+                f"sign(x - {place})",
+                f"atan(1/(x - {place}))",
+                f"cos(atan2(0, x - {place}))",
+            ]
+        )
+    )
     keys = {"mesh": box(dim, int(rng.integers(1, 4)), seed), "source": 1, "stop": {"iterations": 4 - dim}}
     if rng.random() < 0.3:
         return keys | {"velocity": [f"1 + {size}*{step}", 0, 0][:dim], "reaction": 1}
-    return keys | {"boundary": [{"group": "top", "dirichlet": f"{offset} + sin(3*x) + {size}*{step}"}, {"neumann": 0}]}
+    return keys | {
+        "boundary": [{"group": "top", "dirichlet": f"{offset} + sin(3*x) + {size}*{step}"}, {"neumann": 0}]
+    }

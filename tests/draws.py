@@ -37,7 +37,9 @@ def _claims_of(run, outputs):
         for name, answer in run.answers.items():
             if answer.guaranteed:  # half the width over the distance from the middle
                 distance = abs((answer.upper - outputs[name]) + (answer.lower - outputs[name]))
-                yield Claim("interval", (answer.upper - answer.lower) / distance if distance else float("inf"))
+                yield Claim(
+                    "interval", (answer.upper - answer.lower) / distance if distance else float("inf")
+                )
 
 
 def claims(seed):
@@ -47,7 +49,9 @@ def claims(seed):
     found = []
     try:
         draw = None if seed % 5 == 0 else Draw(seed)
-        found.extend(_claims_of(_run(draw.keys), draw.outputs) if draw else _claims_of(drawn_layers.draw(seed), {}))
+        found.extend(
+            _claims_of(_run(draw.keys), draw.outputs) if draw else _claims_of(drawn_layers.draw(seed), {})
+        )
     except InputError as error:  # a drawn local domain may be empty
         if "subdomains" not in str(error):
             raise

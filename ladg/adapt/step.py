@@ -29,6 +29,7 @@ from ladg.mesh.patch import Patch
 SOLVER_SHARE = 0.003
 DATA_SHARE = 0.01
 FIRST_TOLERANCE = 1e-8  # relative residual of the first solve, which has no bound to go by
+BALANCED = 1e-11  # with fluxes among the outputs, which add up only as well as the equations are solved
 TIGHTEST = 1e-14
 
 
@@ -45,7 +46,6 @@ def solve_on(
         for approximation, tolerance in zip(approximations, _data_tolerances(task, before), strict=True):
             _update_data(approximation, iterate.number, tolerance, task.method.bound != "paper")
     system = System(approximations[0], timed)
-    # Fluxes balance only as well as the equations are solved.
     exactly = any(goal.output.fluxes for goal in task.goals)
     scales = [estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
     estimates = [
@@ -135,7 +135,7 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
         system.load(approximation),
         approximation.u[: form.patch.inner],
     )
-    tolerance = given or (TIGHTEST if previous or exactly else FIRST_TOLERANCE)
+    tolerance = given or (BALANCED if exactly else TIGHTEST if previous else FIRST_TOLERANCE)
     target = 0 if given or exactly else SOLVER_SHARE * previous
     estimate = _estimate(
         approximation, system.solve(approximation, load, u if u.any() else None, tolerance, target), timed
@@ -146,9 +146,7 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
         eta, algebraic = estimate.bounds.eta, estimate.bounds.eta_algebraic
         return not given and (form.patch.is_global or eta < 0.1 * previous) and algebraic > 0.05 * eta
 
-    if (
-        system.effort.solver_steps and not exactly and unsolved(estimate)
-    ):  # the bound fell further than allowed for
+    if system.effort.solver_steps and unsolved(estimate):  # the bound fell further than allowed for
         estimate = _estimate(approximation, system.solve(approximation, load, u, TIGHTEST), timed)
     # The rounded matrix may be far from the form, at a large contrast or offset. The reconstructed fluxes
     # are not, so their imbalance corrects the solution, with a secant step if that overshoots.

@@ -23,7 +23,9 @@ from ladg.problem.problem import Problem
 from ladg.problem.settings import Method
 
 SAFETY = 2.0  # the default penalty over the least one for which coercivity is proven
-STIFF = 10.0  # the same for `degree: auto` on triangles, where smaller jumps save the solver most of its steps
+STIFF = (
+    10.0  # the same for `degree: auto` on triangles, where smaller jumps save the solver most of its steps
+)
 R = TypeVar("R")
 
 
