@@ -28,6 +28,7 @@ WELL_SHAPED = 3.0  # diameter over least height, per dimension, up to which a ce
 MOST_STRETCHED = 1e6
 FINEST = 1e-11  # a height below this share of the coordinates is not thinned any further
 QUARTER, EIGHTH = 3.0, 12.0  # the steepness from which an edge is cut that near to its steep end
+LEVEL = 0.25  # ends are level if they differ by less than this share of the way across the layer
 REACH = 16.0  # an edge at a marked cell is cut if it is this much longer than the cell
 SINGULAR = 1.5  # the steepness from which a vertex may be a point singularity
 ISOLATED = 0.25  # it is one if the solution bends at most this much less at all neighbouring vertices
@@ -96,12 +97,12 @@ def _point_singularities(variation: Variation, marked: Ints) -> tuple[Ints, Ints
     mesh = variation.mesh
     edges = local_edges(mesh.dim)
     suspects = np.unique(
-        mesh.cells[marked][:, edges][variation.bends(variation.values(marked)).steepness > SINGULAR]
+        mesh.cells[marked][:, edges][variation.bends(marked, variation.values(marked)).steepness > SINGULAR]
     )
     if len(suspects) == 0:
         return suspects, suspects
     around = cells_with(mesh, suspects)
-    bends = variation.bends(variation.values(around))
+    bends = variation.bends(around, variation.values(around))
     vertices, ends = np.unique(mesh.cells[around][:, edges], return_inverse=True)
     ends = ends.reshape(bends.size.shape)
 
@@ -180,7 +181,10 @@ class _Round:
 
         places = np.full(lengths.shape, 0.5)
         if self.graded and not isotropic.all():
-            steepness = self.variation.bends(values).steepness * ~isotropic[:, None, None]
+            steepness = self.variation.bends(origins, values).steepness * ~isotropic[:, None, None]
+            steepness = _across_layer(
+                steepness * chosen[..., None], corners, metric, self.variation.wall_ends(origins)
+            )
             steepest = steepness.max(axis=2)
             places = np.select([steepest > EIGHTH, steepest > QUARTER], [0.125, 0.25], 0.5)
             steep_at_lower = (steepness.argmax(axis=2) == 0) == (vertices[:, first] < vertices[:, second])
@@ -194,6 +198,22 @@ def _among(values: Ints, ascending: Ints) -> Bools:
 
 def _unit(metric: Floats) -> Floats:
     return metric / (np.einsum("caa->c", metric)[:, None, None] + 1e-300)
+
+
+def _across_layer(steepness: Floats, corners: Floats, metric: Floats, at_wall: Bools) -> Floats:
+    """Give a cell's greatest steepness (cells, edges, 2) to all its edges that start level with that end.
+
+    Ripples hide the steep end of some edges, and one cut in the middle would leave a thick cell there.
+    """
+    cells, edges = np.arange(len(corners)), local_edges(corners.shape[2])
+    edge, end = np.divmod(steepness.reshape(len(cells), -1).argmax(axis=1), 2)
+    offsets = corners - corners[cells, edges[edge, end], None]
+    away = offsets[cells, edges[edge, 1 - end]]
+    level = np.einsum("cva,cab,cb->cv", offsets, metric, away)
+    level = (level / level[cells, edges[edge, 1 - end], None])[:, edges]
+    alike = (np.abs(level) < LEVEL) & (level[..., ::-1] > 0.5)
+    alike |= at_wall & at_wall[cells, edge, end, None, None]
+    return np.where(alike, steepness[cells, edge, end, None, None], steepness)
 
 
 def _sines(lengths: Floats, volume: Floats, dim: int) -> Floats:

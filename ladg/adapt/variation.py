@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ladg.arrays import Floats, Ints
+from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate import lagrange
 from ladg.integrate.rules import gauss_rule
 from ladg.mesh.adaptive import AdaptiveMesh
@@ -16,6 +16,7 @@ from ladg.mesh.metrics import measure_cells
 from ladg.mesh.neighbours import touching
 
 _NOISE = 1e-11  # variation below this share of a field's values is rounding
+_RIPPLED = 5.0  # the steepness that ripples stand for
 _HIDDEN = 3.0  # a potential that varies this much more than its field shows a layer
 
 
@@ -129,16 +130,28 @@ class Variation:
         top = max(degree, 2)
         return np.array([each.swapaxes(2, 3) @ each for each in (modes(top), modes(top - 1))]) + floor
 
-    def bends(self, values: Floats) -> Bends:
+    def wall_ends(self, cells: Ints) -> Bools:
+        """(cells, edges, 2) the ends on the boundary of edges that lead inside."""
+        inside = self.inside[self.mesh.cells[cells][:, local_edges(self.mesh.dim)]]
+        return ~inside & inside[..., ::-1]
+
+    def bends(self, cells: Ints, values: Floats) -> Bends:
         """Below degree 3 an edge has too few nodes to tell, and no end is steep."""
         along = values[..., _edge_nodes(self.mesh.dim, self.degree)]
         if self.degree < 3:
             return Bends(*np.zeros((2, *along.shape[1:3], 2)))
-        second = np.abs(np.diff(along, 2)).sum(axis=0)
+        signed = np.diff(along, 2)
+        second = np.abs(signed).sum(axis=0)
         size = second[..., [0, -1]]
         noise = _NOISE * np.abs(along).max(axis=(0, 3))[..., None] + 1e-150
         steepness = size / (second.sum(axis=2, keepdims=True) - size + noise)
         if self.degree == 3:  # any inflection looks steep to two second differences, so the slope must agree
             first = np.abs(np.diff(along)).sum(axis=0)
             steepness *= first[..., [0, -1]] > first.sum(axis=2, keepdims=True) / 2
-        return Bends(size, steepness)
+        # A layer too thin for its cell sends ripples along the edges that leave the wall.
+        at_wall = self.wall_ends(cells)
+        if self.degree > 3:
+            turns = (signed[..., 1:] * signed[..., :-1]).sum(axis=0) < -(noise**2)
+            rippled = np.stack([turns[..., :2].all(axis=2), turns[..., -2:].all(axis=2)], axis=2)
+            steepness = np.maximum(steepness, _RIPPLED * (at_wall & rippled))
+        return Bends(size, steepness * ~at_wall[..., ::-1])

@@ -155,3 +155,12 @@ def test_the_bound_keeps_falling_where_two_layers_meet():
         stop={"tolerance": 1.5e-4, "cells": 4000, "iterations": 14},
     )
     assert run.status == "converged" and run.guaranteed
+
+
+def test_ripples_of_an_unresolved_layer_move_the_cuts_to_the_wall():
+    mesh = start_bisection(box(3, 4))
+    u = nodal(mesh, lambda x, y, z: np.interp(x, np.arange(5) / 16, [0, 0.54, 0.39, 0.54, -0.14]), 4)
+    marked = np.flatnonzero((mesh.sides == 0).any(axis=1))
+    added = refine_directional(mesh, marked, u, 4, True).mesh.points[len(mesh.points) :]
+    inner = added[(np.abs(added[:, 1:] - 0.5) <= 0.25).all(axis=1)]
+    assert len(inner) >= 25 and np.allclose(inner[:, 0], 0.25 / 4)
