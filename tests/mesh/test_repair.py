@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from meshes import irregular, periodic, with_interface
+from runs import effectivity, finished
 from scipy.spatial import Delaunay
 
 from ladg.mesh.bisection import start_bisection
@@ -99,3 +100,10 @@ def test_a_slit_keeps_its_length():
     repaired = repair(mesh)
     assert stretch(repaired).max() < 8
     assert np.allclose(measures(repaired), measures(mesh), rtol=1e-13)
+
+
+def test_a_run_on_a_mesh_with_a_flat_cell_has_a_close_bound_and_says_so():
+    run = finished(
+        3, mesh={"points": CAP.points.tolist(), "cells": CAP.cells.tolist()}, exact="exp(x)*cos(2*y)"
+    )
+    assert (effectivity(run) < 3).all() and "flat cell" in run.notices[-1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from meshes import ALL_KINDS, box, irregular, periodic, refinements, with_interface
+from runs import finished
 
 from ladg.dg.nodes import continuous_nodes
 from ladg.errors import InputError
@@ -137,3 +138,12 @@ def test_faces_that_do_not_match_are_refused():
     ):
         with pytest.raises(InputError, match=cause):
             glue(mesh, first, second)
+
+
+def test_squares_that_touch_at_a_vertex_may_hold_different_constants():
+    run = finished(
+        mesh={"box": [[-1, -1], [1, 1]], "divisions": 4, "cut": "x*y < 0"},
+        source=0,
+        boundary=[{"group": "left", "dirichlet": 0}, {"group": "right", "dirichlet": 1}, {"neumann": 0}],
+    )
+    assert run.history[-1]["eta"] < 1e-10 and run.guaranteed
