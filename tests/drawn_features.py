@@ -161,7 +161,8 @@ class Draw:
     def flux(self, half, axis):
         """That component of A grad u."""
         pairs = zip(self.tensor[axis].tolist(), self.halves[half].slopes, strict=False)
-        return f"({self.contrast[half]!r}*{self.factor}*({' + '.join(f'({a!r})*{slope}' for a, slope in pairs if a)}))"
+        along = " + ".join(f"({entry!r})*{slope}" for entry, slope in pairs if entry)
+        return f"({self.contrast[half]!r}*{self.factor}*({along}))"
 
     def transport(self):
         """The velocity has no divergence; it may have a shear layer or a kink where the halves meet."""
@@ -196,7 +197,8 @@ class Draw:
                 if self.bulge and side == "right"
                 else str(self.rng.choice(kinds))
             )
-            alpha = f"({self.scale * 10 ** self.rng.uniform(-2, 3) + max(-float(outflow), 0)!r}*{self.positive(0.3).text})"
+            size = self.scale * 10 ** self.rng.uniform(-2, 3) + max(-float(outflow), 0)
+            alpha = f"({size!r}*{self.positive(0.3).text})"
             data = {
                 "dirichlet": "exact",
                 "neumann": flux,

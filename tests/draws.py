@@ -1,6 +1,6 @@
 """Every guarantee, tried on random problems with known solutions.
 
-``python tests/draws.py 10000`` prints each false guarantee, and the closest calls. Two numbers are a range of seeds.
+``python tests/draws.py 10000`` prints each false guarantee and the closest calls. Two numbers are a range.
 """
 
 import sys

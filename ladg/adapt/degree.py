@@ -98,9 +98,13 @@ def _is_stretched(task: Task, found: Assessment) -> bool:
 
 
 def sharper_choice(task: Task, iterate: Iterate, found: Assessment) -> Choice | None:
-    """For the same mesh, if the bound is loose for a reason that other spaces remove."""
+    """For the same mesh, if the bound of a global step is loose for a reason that other spaces remove."""
     old, terms, bounds = iterate.choice, found.primal.fields, found.estimate.bounds
-    if bounds.eta < 1e3 * bounds.eta_rounding or not _is_stretched(task, found):
+    if (
+        not found.primal.form.patch.is_global
+        or bounds.eta < 1e3 * bounds.eta_rounding
+        or not _is_stretched(task, found)
+    ):
         return None
     if not old.stretched:
         return _choice(task, old.degree, len(iterate.mesh), True, old.bracket)

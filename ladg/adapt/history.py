@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task
-from ladg.dg.solution import Solution
 from ladg.estimate.bound import Bounds
 from ladg.estimate.caveats import Doubt, reasons
 from ladg.estimate.errors import Reference, errors_on_faces, exact_errors
-from ladg.estimate.outputs import Answer
-from ladg.estimate.plain import offsets, plain_value
+from ladg.estimate.outputs import Answer, Interval
+from ladg.estimate.plain import offsets
 from ladg.estimate.setting import Approximation
-from ladg.problem.outputs import on_periodic_faces
+from ladg.problem.problem import Output
 
 _LEADING = (
     *("iteration", "scheme", "cells", "local_cells", "error_energy", "error_augmented"),
@@ -53,40 +52,30 @@ def true_errors(iterate: Iterate, primal: Approximation, reference: Reference | 
     }
 
 
+def _answer(interval: Interval, caveats: list[str], doubts: int) -> Answer:
+    """`doubts` are those of the adjoint alone."""
+    own = [f"in the output's adjoint problem, {reason}" for reason in reasons(doubts)]
+    if np.isfinite(interval.upper - interval.lower):
+        return Answer(interval.value, interval.lower, interval.upper, not (caveats or own), (*caveats, *own))
+    if doubts & Doubt.DISCONTINUOUS:
+        own = ["no interval: its faces touch other Dirichlet faces; give a continuous weight that is 0 there"]
+    elif not (caveats or own):
+        own = ["no interval: its own data could not be integrated with a proven error"]
+    return Answer(interval.value, None, None, False, (*caveats, *own))
+
+
 def answers(
-    task: Task,
-    found: Assessment,
-    caveats: list[str],
-    solution: Callable[[], Solution],
-    whole: Callable[[], Approximation],
+    task: Task, found: Assessment, caveats: list[str], plain: Callable[[Output], float]
 ) -> dict[str, Answer]:
-    """`caveats` are those of the energy bound. `whole` gives the solution on a patch of all cells."""
-    solved = {
-        goal.output.name: pair
-        for goal, *pair in zip(task.goals, found.intervals, found.finest.estimates[1:], strict=True)
-    }
+    """`caveats` are those of the energy bound. `plain` reads an output off the solution."""
+    solved = zip(found.intervals, found.finest.estimates[1:], strict=True)  # in the order of the outputs
     result = {}
     for output in (output for output in task.problem.outputs if output.kind != "line"):
-        if output.points is not None:
-            why = "a point value has no interval; give a radius to ask for the mean over a ball"
-            result[output.name] = Answer(float(solution()(output.points)[0]), None, None, False, (why,))
-        elif output.name not in solved:
-            why = "the problem is nonlinear" if task.problem.nonlinear else "only part of the domain floats"
-            why = "it lies on periodic faces" if on_periodic_faces(output, task.problem) else why
-            result[output.name] = Answer(
-                plain_value(output, whole()), None, None, False, (f"no interval: {why}",)
-            )
+        if reason := task.unproven.get(output.name):
+            result[output.name] = Answer(plain(output), None, None, False, (f"no interval: {reason}",))
         else:
-            interval, adjoint = solved[output.name]
-            doubts = adjoint.doubts & ~found.estimate.doubts
-            why = [f"in the output's adjoint problem, {reason}" for reason in reasons(doubts)]
-            if doubts & Doubt.DISCONTINUOUS:
-                why = ["no interval: its faces touch other Dirichlet faces; give a weight that is 0 there"]
-            if not (finite := np.isfinite(interval.upper - interval.lower)):
-                why.append("no interval: the output's own data could not be integrated with a proven error")
-            bounded = finite and not (adjoint.doubts | found.estimate.doubts) & Doubt.DISCONTINUOUS
-            lower, upper = (interval.lower, interval.upper) if bounded else (None, None)
-            result[output.name] = Answer(interval.value, lower, upper, not (caveats or why), (*caveats, *why))
+            interval, adjoint = next(solved)
+            result[output.name] = _answer(interval, caveats, adjoint.doubts & ~found.estimate.doubts)
     return result
 
 

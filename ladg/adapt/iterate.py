@@ -1,6 +1,6 @@
 """What a run solves, what it holds after an iteration, and what it then knows of the error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -40,7 +40,8 @@ class Choice(NamedTuple):
 class Task:
     problem: Problem
     method: Method
-    goals: tuple[Goal, ...] = ()  # the outputs that have an adjoint problem
+    goals: tuple[Goal, ...]  # the outputs that have an adjoint problem
+    unproven: Mapping[str, str]  # why the others have none, by name
 
     @property
     def problems(self) -> list[Problem]:
@@ -50,7 +51,7 @@ class Task:
         """The plain task, and for a bracket the richer one, which takes over the outputs."""
         if not choice.bracket:
             return self, None
-        return Task(self.problem, self.method), replace(self, method=replace(self.method, penalty=None))
+        return replace(self, goals=()), replace(self, method=replace(self.method, penalty=None))
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,13 @@ def blank(task: Task, number: int, mesh: AdaptiveMesh, choice: Choice) -> Iterat
         table.grow(len(mesh))
     cells.put(slice(None), born=number)
     return Iterate(
-        number, mesh, choice, space, cells, fields, richer and blank(richer, number, mesh, choice.richer)
+        number,
+        mesh,
+        choice,
+        space,
+        cells,
+        fields,
+        blank(richer, number, mesh, choice.richer) if richer else None,
     )
 
 

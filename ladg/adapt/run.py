@@ -8,42 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from ladg.adapt import history, memory
+from ladg.adapt import history
 from ladg.adapt import state as stored
-from ladg.adapt.degree import first_choice
-from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch, Task, blank
-from ladg.adapt.loop import Guide, adapt
-from ladg.adapt.marking import mark
+from ladg.adapt.guide import Guide, Limit
+from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch
+from ladg.adapt.loop import adapt
+from ladg.adapt.start import first_iterate, make_task
 from ladg.adapt.step import approximate, reassess
-from ladg.adapt.targets import is_noise, marking_squares, unmet
-from ladg.arrays import Ints
+from ladg.adapt.targets import is_noise, unmet
 from ladg.compiled import serial_blas
-from ladg.dg.coefficients import may_jump, varies
 from ladg.dg.form import Form
 from ladg.dg.solution import Solution, make_solution
 from ladg.errors import InputError, SolveError
-from ladg.estimate.adjoint import make_goal
 from ladg.estimate.caveats import caveats
 from ladg.estimate.data import lift
 from ladg.estimate.errors import Reference
 from ladg.estimate.loads import Poincare
 from ladg.estimate.outputs import Answer
-from ladg.estimate.plain import Balance, balance, offsets
-from ladg.estimate.setting import Approximation
-from ladg.linalg.memory import available
+from ladg.estimate.plain import Balance, balance, offsets, plain_value
 from ladg.mesh.adaptive import AdaptiveMesh
-from ladg.mesh.bisection import start_bisection
 from ladg.mesh.patch import Patch
-from ladg.mesh.red import start_red
-from ladg.mesh.repair import repair
-from ladg.problem.floating import floating_parts
-from ladg.problem.outputs import on_periodic_faces
-from ladg.problem.problem import Problem
+from ladg.problem.problem import Output, Problem
 from ladg.problem.settings import Method, Stop
-
-
-class _Limit(Exception):
-    """The next iteration cannot be taken. The argument is the status."""
 
 
 class Run:
@@ -63,13 +49,7 @@ class Run:
         self.reference = None if reference is None else Reference(reference)
         if reference is not None and reference.points.shape[1] != problem.mesh.dim:
             raise InputError("reference: its mesh has another dimension than this case")
-        self._parts = floating_parts(problem) if problem.floating else np.zeros(1, int)
-        provable = not problem.nonlinear and (self._parts == self._parts[0]).all()
-        outputs = [output for output in problem.outputs if output.points is None and provable]
-        outputs = [output for output in outputs if not on_periodic_faces(output, problem)]
-        self.task = Task(
-            problem, method, tuple(make_goal(problem, output, problem.floating) for output in outputs)
-        )
+        self.task = make_task(problem, method)
         self.history: list[dict[str, Any]] = []
         self.caveats: list[str] = []
         self.notices: list[str] = []
@@ -82,72 +62,19 @@ class Run:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         if self.status != "running":
             return
-        last = self.assessment if self.history else None
-        steps = adapt(
-            self.task,
-            Guide(self._mark, self._admit, self._fits, self.history),
-            self.iterate if last else self._start(),
-            last,
-        )
-        del last
+        guide = Guide(self.task, self.stop, self.history)
+        if not self.history:
+            self.iterate, self.notices = first_iterate(guide)
+        steps = adapt(guide, self.iterate, self.assessment if self.history else None)
         while self.status == "running":
             try:
                 with serial_blas():
                     self._record(*next(steps))
-            except _Limit as limit:
+            except Limit as limit:
                 self._end(*limit.args)
             else:
                 self._check_stop()
                 yield self.history[-1]
-
-    def _start(self) -> Iterate:
-        count, choice = len(self.problem.mesh.cells), first_choice(self.task)
-        if not self._fits(count, count, choice):
-            need = memory.needed(self.task, choice, count, 0, count)
-            raise SolveError(
-                f"not enough memory: the starting mesh of {count:,} cells needs about {need / 1e9:.2g} GB"
-            )
-        start = repair(self.problem.mesh) if self._may_redraw() else self.problem.mesh
-        self.notices = list(start.notices[len(self.problem.mesh.notices) :])
-        mesh = (start_red if self.method.refinement == "red" else start_bisection)(start)
-        iterate = blank(self.task, 1, mesh, choice)
-        for each in filter(None, (iterate, iterate.richer)):
-            each.cells.put(
-                slice(None), part=self._parts if self._parts.min() < self._parts.max() else self._parts[0]
-            )
-        return iterate
-
-    def _may_redraw(self) -> bool:
-        """Mesh lines may follow jumps of the data, and the paper's method takes the mesh as it is."""
-        problem, method = self.problem, self.method
-        data = *problem.diffusion, *problem.velocity, problem.reaction, problem.source
-        by_cell = problem.chart or self._parts.min() < self._parts.max()
-        return not (
-            by_cell
-            or method.bound == "paper"
-            or method.subdomains
-            or may_jump([e for e in data if varies(e)])
-        )
-
-    def _mark(self, iterate: Iterate, found: Assessment) -> Ints:
-        targets = unmet(self.task, self.stop, iterate, found) if self.stop.outputs else []
-        marked = mark(self.method, iterate, marking_squares(targets, found))
-        if len(marked) == 0:
-            raise _Limit("stalled", "the cells with the largest errors are too small to be refined")
-        if self.method.refinement in ("bisection", "red") and self.method.degree:
-            self._admit(len(iterate.mesh) + (2**iterate.mesh.dim - 1) * len(marked), 0, iterate.choice)
-        return marked
-
-    def _admit(self, cells: int, domain: int, choice: Choice) -> None:
-        if cells > max(self.stop.cells, len(self.mesh)):
-            raise _Limit("cell_limit")
-        if domain and not self._fits(cells, domain, choice):
-            raise _Limit("memory_limit")
-
-    def _fits(self, cells: int, domain: int, choice: Choice) -> bool:
-        held = len(self.mesh) if self.history and choice == self.iterate.choice else 0
-        need = memory.needed(self.task, choice, cells, held, domain)
-        return need < 2e7 or need < available()
 
     def _end(self, status: str, message: str = "") -> None:
         completed = status in ("cell_limit", "iteration_limit") and not self.stop.has_goal
@@ -155,8 +82,8 @@ class Run:
 
     def _check_stop(self) -> None:
         stop, number, fixed = self.stop, self.iterate.number, self.method.subdomains
-        targets = unmet(self.task, stop, self.iterate, self.assessment)
-        if not targets and is_noise(self.assessment):
+        targets = unmet(self.task, stop, self.iterate, self.assessment, is_noise(self.history))
+        if not targets and is_noise(self.history):
             self._end("converged" if stop.has_goal else "completed", "the solution is exact up to rounding")
         elif not targets and stop.has_goal:
             self._end("converged")
@@ -174,28 +101,31 @@ class Run:
         self._known = [([e.bounds.eta for e in level.estimates], level.estimate.poincare) for level in levels]
         hanging = iterate.mesh.hanging and iterate.number > 1
         self.caveats = caveats(self.problem, self.method, estimate.doubts, estimate.bounds.eta_u > 0, hanging)
-        self.answers = history.answers(self.task, found, self.caveats, self.solution, self._whole)
+        self.answers = history.answers(self.task, found, self.caveats, self._plain)
         errors = history.true_errors(iterate, found.primal, self.reference)
         self.history.append(
             history.make_row(iterate, found, timed, self.answers, guaranteed=not self.caveats, **errors)
         )
 
-    def _whole(self) -> Approximation:
+    def _plain(self, output: Output) -> float:
+        if output.points is not None:
+            return float(self.solution()(output.points)[0])
         primal = self.assessment.primal
         if self.problem.floating or not primal.form.patch.is_global:
-            patch, task = Patch(self.mesh, np.arange(len(self.mesh))), self.task.parts(self.iterate.choice)[0]
-            primal = approximate(task, self.iterate, patch, self._known[0][1])[0]
-            primal.u -= offsets(self.iterate.cells, primal.fields)[patch.index, None]
-        return primal
+            task = self.task.parts(self.iterate.choice)[0]
+            primal = approximate(task, self.iterate, self._whole_patch(), self._known[0][1])[0]
+            primal.u -= offsets(self.iterate.cells, primal.fields)[primal.form.patch.index, None]
+        return plain_value(output, primal)
+
+    def _whole_patch(self) -> Patch:
+        return Patch(self.mesh, np.arange(len(self.mesh)))
 
     @cached_property
     def assessment(self) -> Assessment:
         """Of the last iterate. Every iteration sets it, so only a restored run comes here."""
         with serial_blas():
             indicator = self.iterate.fields[0]["indicator"].copy()
-            found = reassess(
-                self.task, self.iterate, Patch(self.mesh, np.arange(len(self.mesh))), self._known
-            )
+            found = reassess(self.task, self.iterate, self._whole_patch(), self._known)
         self.iterate.fields[0].put(slice(None), indicator=indicator)
         return found
 
@@ -262,8 +192,6 @@ class Run:
             self.answers[name] = Answer(**answer | {"caveats": tuple(answer["caveats"])})
         self.iterate = stored.from_arrays(self.task, state, len(self.history), Choice(**record["choice"]))
         if old:  # its Dirichlet data was only searched for jumps
-            form = Form(
-                self.problem, self.method, Patch(self.mesh, np.arange(len(self.mesh))), self.iterate.space
-            )
+            form = Form(self.problem, self.method, self._whole_patch(), self.iterate.space)
             lift(form, self.iterate.fields[0], np.arange(len(self.mesh)), 0.01 * self.history[-1]["eta"])
         self._check_stop()

@@ -51,7 +51,9 @@ def solve_on(
     estimates = [
         _solve(system, each, scale, exactly) for each, scale in zip(approximations, scales, strict=True)
     ]
-    finer = richer and iterate.richer and solve_on(richer, iterate.richer, patch, last and last.richer, timed)
+    finer = None
+    if richer and iterate.richer:
+        finer = solve_on(richer, iterate.richer, patch, last.richer if last else None, timed)
     with timed("estimate"):
         return assess(task, approximations, estimates, finer, system.effort)
 
@@ -189,7 +191,7 @@ def reassess(
     approximations = approximate(task, iterate, patch, poincare)
     for approximation in approximations:
         update_terms(approximation)
-    finer = richer and iterate.richer and reassess(richer, iterate.richer, patch, known[1:])
+    finer = reassess(richer, iterate.richer, patch, known[1:]) if richer and iterate.richer else None
     found = assess(task, approximations, [combine(each) for each in approximations], finer, Effort())
     pairs = zip(found.estimates, etas, strict=True)
     return replace(found, estimates=tuple(replace(e, bounds=e.bounds._replace(eta=eta)) for e, eta in pairs))

@@ -1,16 +1,20 @@
 """The tolerances of `stop`: which are not met yet, which cannot be, and what to refine for the others."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ladg.adapt.iterate import Assessment, Iterate, Task
 from ladg.adapt.marking import away_from_jumps
 from ladg.arrays import Floats
+from ladg.estimate.bound import Estimate
 from ladg.estimate.caveats import Doubt
-from ladg.problem.settings import Stop
+from ladg.estimate.outputs import Interval
+from ladg.problem.settings import Stop, Tolerance
 
-NOISE = 30  # an error bound within this factor of the allowance for rounding is noise
+# A bound is noise within the first factor of the allowance for rounding, or within the second if it stalls.
+NOISE, STALLED_NOISE = 5, 100
 
 
 class Target(NamedTuple):
@@ -21,64 +25,60 @@ class Target(NamedTuple):
     obstacle: str  # why refining cannot meet it, or ""
 
 
-def is_noise(found: Assessment) -> bool:
-    bounds = found.estimate.bounds
-    return bounds.eta <= NOISE * bounds.eta_rounding
+def is_noise(history: Sequence[Mapping[str, Any]]) -> bool:
+    eta, rounding = history[-1]["eta"], history[-1].get("eta_rounding") or 0.0
+    return bool(
+        eta <= (STALLED_NOISE if len(history) > 1 and eta > 0.8 * history[-2]["eta"] else NOISE) * rounding
+    )
 
 
-def _energy(stop: Stop, iterate: Iterate, found: Assessment) -> Target | None:
-    estimate, bounds = found.estimate, found.estimate.bounds
-    tolerance = (stop.tolerance or 0.0) * (estimate.norm if stop.relative else 1)
-    bound, obstacle = bounds.eta if stop.norm == "energy" else bounds.eta_aug, ""
-    if (
-        not stop.tolerance
-        or bound <= tolerance
-        or (stop.relative and is_noise(found) and estimate.norm <= bound)
-    ):
+def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) -> Target | None:
+    bound, floor = (
+        estimate.bounds.eta if stop.norm == "energy" else estimate.bounds.eta_aug,
+        estimate.bounds.eta_rounding,
+    )
+    tolerance, obstacle = (stop.tolerance or np.inf) * (estimate.norm if stop.relative else 1), ""
+    constant = stop.relative and noise and estimate.norm <= bound  # it has no energy to take a share of
+    if bound <= tolerance or constant:
         return None
-    if (tolerance < bounds.eta_rounding and not stop.relative) or is_noise(found):
-        obstacle = (
-            f"the tolerance {tolerance:.1e} is below what rounding allows, about {bounds.eta_rounding:.0e}"
-        )
+    if noise or (tolerance < floor and bound < (0.5 * estimate.norm if stop.relative else np.inf)):
+        obstacle = f"the tolerance {tolerance:.1e} is below what rounding allows, about {floor:.0e}"
     elif estimate.doubts & Doubt.AT_JUMP and away_from_jumps(iterate, estimate.squares).sum() <= tolerance**2:
-        obstacle = (
-            "the tolerance is met away from the jumps of the Dirichlet data; at them the energy is infinite"
-        )
+        obstacle = "the tolerance is met away from the jumps of the Dirichlet data, whose energy is infinite"
     return Target(bound / max(tolerance, 1e-300), estimate.squares, obstacle)
 
 
-def unmet(task: Task, stop: Stop, iterate: Iterate, found: Assessment) -> list[Target]:
-    targets = [target] if (target := _energy(stop, iterate, found)) else []
-    for goal, interval, adjoint in zip(task.goals, found.intervals, found.finest.estimates[1:], strict=True):
-        name, half = goal.output.name, (interval.upper - interval.lower) / 2
-        if name not in stop.outputs:
-            continue
-        given, may_vanish, obstacle = stop.outputs[name], interval.lower <= 0 <= interval.upper, ""
-        tolerance = given.value * (abs(interval.value) * (not may_vanish) if given.relative else 1)
-        # A small mesh may go far to tell a small value from 0; a large one gives up earlier.
-        small = 1e-9 if len(iterate.mesh) * iterate.space.nodes < 1e5 else 1e-4
-        if (adjoint.doubts | found.estimate.doubts) & Doubt.DISCONTINUOUS or not np.isfinite(half):
+def _of_output(name: str, given: Tolerance, interval: Interval, unknowns: int) -> Target | None:
+    half, may_vanish, obstacle = (
+        (interval.upper - interval.lower) / 2,
+        interval.lower <= 0 <= interval.upper,
+        "",
+    )
+    tolerance = given.value * (abs(interval.value) * (not may_vanish) if given.relative else 1)
+    if half <= tolerance:
+        return None
+    # A small mesh may go far to tell a small value from 0; a large one gives up earlier.
+    negligible = max((1e-9 if unknowns < 1e5 else 1e-4) * interval.scale, STALLED_NOISE * interval.floor)
+    if given.relative and may_vanish:
+        if half <= negligible:
+            obstacle = f"the output {name} is 0 to within {half:.0e}, so give it a tolerance without %"
+    elif half <= NOISE * interval.floor or tolerance < 0.01 * interval.floor:
+        obstacle = f"the tolerance of {name} is below what rounding allows, about {interval.floor:.0e}"
+    return Target(half / max(tolerance, 1e-3 * half), interval.squares, obstacle)
+
+
+def unmet(task: Task, stop: Stop, iterate: Iterate, found: Assessment, noise: bool) -> list[Target]:
+    targets = [_of_energy(stop, iterate, found.estimate, noise)]
+    intervals = {
+        goal.output.name: interval for goal, interval in zip(task.goals, found.intervals, strict=True)
+    }
+    for name, given in stop.outputs.items():
+        if name in intervals and np.isfinite(intervals[name].upper - intervals[name].lower):
+            targets.append(_of_output(name, given, intervals[name], len(iterate.mesh) * iterate.space.nodes))
+        else:
             obstacle = f"the output {name} has no interval, so its tolerance cannot be met"
-        elif half <= tolerance:
-            continue
-        elif given.relative and may_vanish and half <= max(small * interval.scale, NOISE * interval.floor):
-            obstacle = (
-                f"the output {name} is 0 to within {half:.0e}, so give it an absolute tolerance, without %"
-            )
-        elif half <= 3 * interval.floor or (
-            tolerance < interval.floor and not given.relative and half < NOISE * interval.floor
-        ):
-            obstacle = f"the tolerance of {name} is below what rounding allows, about {interval.floor:.0e}"
-        targets.append(Target(half / max(tolerance, 1e-3 * half, 1e-300), interval.squares, obstacle))
-    return targets + [
-        Target(
-            np.inf,
-            found.estimate.squares,
-            f"the output {name} has no interval, so its tolerance cannot be met",
-        )
-        for name in stop.outputs
-        if name not in (goal.output.name for goal in task.goals)
-    ]
+            targets.append(Target(np.inf, found.estimate.squares, obstacle))
+    return [target for target in targets if target]
 
 
 def marking_squares(targets: list[Target], found: Assessment) -> Floats:

@@ -9,7 +9,7 @@ where beyond the boundary u is 0. It adds the integral of weight (v - v beyond)^
 
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,8 +59,8 @@ def rule_of(condition: Condition | Interface, problem: Problem) -> Rule:
 
 def rules(problem: Problem) -> list[Rule]:
     """Indexed by the label of a side: -1 is a plain inner face, and -2 - k is interface k."""
-    plain = Interface(conductance=None)
-    return [rule_of(given, problem) for given in (*problem.conditions, *problem.interfaces[::-1], plain)]
+    every: list[Condition | Interface] = [*problem.conditions, *problem.interfaces[::-1], Interface(None)]
+    return [rule_of(given, problem) for given in every]
 
 
 class Group(NamedTuple):
@@ -72,7 +72,7 @@ class Group(NamedTuple):
     conductance: Projection
 
 
-def face_data(patch: Patch, faces: Ints) -> tuple[tuple[Floats, Ints], dict[str, Floats]]:
+def face_data(patch: Patch, faces: Ints) -> tuple[tuple[Floats, Ints], dict[str, Any]]:
     """The arguments that ladg.integrate needs for data on these faces, seen from their first cells."""
     cells = patch.faces.cells[faces, 0]
     normal = {n.value: along.copy() for n, along in zip(NORMAL, patch.faces.normal[faces].T, strict=False)}
@@ -85,7 +85,7 @@ class Conditions:
 
     def __init__(self, problem: Problem, patch: Patch, space: Space, adaptive: bool, fraction: float) -> None:
         self.patch, self.space, self.rules = patch, space, rules(problem)
-        self._options = {"adaptive": adaptive, "fraction": fraction}
+        self._options: dict[str, Any] = {"adaptive": adaptive, "fraction": fraction}
         first, second = patch.faces.cells.T
         listed = np.arange(len(first)) if problem.interfaces else np.flatnonzero(second < 0)
         labels = patch.labels[first[listed], patch.faces.sides[listed, 0]]
@@ -100,14 +100,15 @@ class Conditions:
         self.broken = ~self.tied & (second >= 0) if problem.interfaces else None  # u jumps there
 
     def _group(self, rule: Rule, faces: Ints) -> Group:
-        where, sides = face_data(self.patch, faces)
+        (corners, regions), sides = face_data(self.patch, faces)
         exprs = rule.value if rule.prescribes else rule.source, rule.conductance
         try:
-            return Group(
-                rule, faces, *(project(e, *where, self.space.degree, **sides, **self._options) for e in exprs)
+            data, conductance = (
+                project(e, corners, regions, self.space.degree, **sides, **self._options) for e in exprs
             )
         except InputError as error:
             raise InputError(f"{'interfaces' if rule.inner else 'boundary'}: {error}") from None
+        return Group(rule, faces, data, conductance)
 
     def at_points(self, projection: Projection) -> Floats:
         """The values (q, faces) at the quadrature points."""

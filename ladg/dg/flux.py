@@ -6,7 +6,7 @@ Inner, hanging, periodic, rim, Dirichlet, Robin and contact faces differ in thes
 reconstruction both take the flux from here, so local conservation holds by construction.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,9 +48,9 @@ class Trace(NamedTuple):
 class Flux(NamedTuple):
     """Out of the first cell: numbers at one point, or arrays (faces, q)."""
 
-    diffusive: Floats
-    convective: Floats
-    jump: Floats
+    diffusive: Any
+    convective: Any
+    jump: Any
 
 
 @inline

@@ -8,11 +8,12 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks
-from ladg.dg.coefficients import by_region, dot, may_jump, only_jumps, part, sample, stepwise, times, varies
-from ladg.dg.conditions import Conditions, Group, face_data, rules
+from ladg.dg.coefficients import by_region, may_jump, only_jumps, part, sample, stepwise, varies
+from ladg.dg.conditions import Conditions, Group, rules
 from ladg.dg.fields import Cells, traces
 from ladg.dg.flux import Flux, Law, Skeleton, face_fluxes, weigh
 from ladg.dg.nodes import continuous_nodes
+from ladg.dg.penalty import least_penalties, penalty_factors
 from ladg.dg.space import Space
 from ladg.expression import Expr
 from ladg.integrate.data import towards
@@ -22,10 +23,6 @@ from ladg.mesh.patch import Patch
 from ladg.problem.problem import Problem
 from ladg.problem.settings import Method
 
-SAFETY = 2.0  # the default penalty over the least one for which coercivity is proven
-STIFF = (
-    10.0  # the same for `degree: auto` on triangles, where smaller jumps save the solver most of its steps
-)
 R = TypeVar("R")
 
 
@@ -146,69 +143,18 @@ class Form:
             upwind[0][:, open_], upwind[1][:, open_] = self.speed[:, open_], 0
         sizes = 1, 2 * self.patch.dim, 2 * bool(self.problem.interfaces)
         law = Law(*(np.empty((size, points, count), kind) for size in sizes), upwind)  # type: ignore[call-arg]
-        in_chunks(weigh, count, self.skeleton, diffusion, self._penalty_factors, law, chunk=32768)
+        in_chunks(weigh, count, self.skeleton, diffusion, self._penalties[0], law, chunk=32768)
         for group in exchanging:
             law.penalty[0][:, group.faces] = conditions.at_points(group.conductance)[:points]
-        for faces, least in self._least_penalties:
+        for faces, least in self._penalties[1]:
             penalty = law.penalty[0][:, faces]
             law.penalty[0][:, faces] = np.where(penalty.real < least, least, penalty)
         return law
 
     @cached_property
-    def _least_penalties(self) -> list[tuple[Ints, Floats]]:
-        """On Dirichlet faces, a tenth of the penalty (q, faces) with A at the data g.
-
-        Otherwise a u_h with A(u_h) = 0 on the face would solve the equations there, whatever g is.
-        """
-        patch, diffusion, found = self.patch, self.problem.diffusion, []
-        if self.method.preset == "paper" or not any("u" in entry.variables for entry in diffusion):
-            return []
-        for group in (group for group in self.conditions.groups if group.rule.prescribes):
-            (corners, regions), sides = face_data(patch, group.faces)
-            points = np.tensordot(self.space.face_points, corners, (1, 1))
-            probe, data = towards(points, sides["inside"]), self.conditions.at_points(group.data)
-            normal = patch.faces.normal[group.faces].T[:, None]
-            across = dot(
-                normal, times(sample("diffusion", diffusion, points, regions, probe, u=data), normal)
-            )
-            factor = self._penalty_factors[group.faces, 0] * (patch.faces.cells[group.faces, 0] < patch.inner)
-            found.append((group.faces, 0.1 * factor * np.nan_to_num(across, posinf=0)))
-        return found
-
-    @cached_property
-    def _penalty_factors(self) -> Floats:
-        """(faces, 2). A given penalty makes the paper's eta_sigma gamma_sigma / h_sigma.
-
-        Otherwise: for w in P_(l-1), |w|^2 on a side F is at most l (l + d - 1) / d |F| / |K| times |w|^2 on K
-        (Warburton and Hesthaven 2003), and each of the d + 1 sides may use its share of the cell's energy.
-        """
-        patch, degree = self.patch, self.space.degree
-        faces, dim = patch.faces, patch.dim
-        if self.method.penalty:
-            coupled = (faces.cells[:, 1] >= 0) & (np.maximum(*faces.cells.T) < patch.inner)
-            return (self.method.penalty * (1 + coupled) / faces.diameter)[:, None].repeat(2, axis=1)
-
-        def contrast(cells: Cells) -> Floats:
-            on_sides = self.space.face_points @ patch.embeddings[self.skeleton.tables.whole]
-            points = np.tensordot(np.concatenate([self.space.points, *on_sides]), cells.corners, (1, 1))
-            probe = towards(points, cells.corners.mean(axis=1)) if may_jump(self.problem.diffusion) else None
-            values = sample(
-                "diffusion", self.problem.diffusion[:: dim + 1], points, patch.regions[cells.which], probe
-            )
-            inside = values[:, : len(self.space.points)]
-            least = np.maximum(
-                inside.min(axis=1), 0.25 * inside.mean(axis=1) * (self.problem.chart is not None)
-            )
-            return (values.max(axis=1) / np.maximum(least, 1e-300)).max(axis=0)
-
-        safety = STIFF if self.method.degree is None and dim == 2 else SAFETY
-        by_cell = safety * (dim + 1) * degree * (degree + dim - 1) / dim / patch.geometry.volume
-        if self.steps is None and not self.problem.nonlinear:
-            by_cell[: patch.inner] *= np.concatenate(self.each_range(contrast, patch.inner))
-        factors = by_cell.take(faces.cells)
-        factors[:, 0] *= faces.measure
-        factors[:, 1] *= faces.measure / faces.fraction
-        return factors
+    def _penalties(self) -> tuple[Floats, list[tuple[Ints, Floats]]]:
+        factors = penalty_factors(self)
+        return factors, least_penalties(self, factors)
 
     @cached_property
     def _beyond(self) -> Floats:

@@ -54,8 +54,8 @@ def _integral(patch: Patch, inside: Expr, by_label: list[Expr]) -> Enclosed:
     return Enclosed(float(sum(part.value for part in parts)), float(sum(errors)))
 
 
-def make_goal(problem: Problem, output: Output, floats: bool) -> Goal:
-    """`floats`: the whole domain is one part whose solution has the mean 0."""
+def make_goal(problem: Problem, output: Output) -> Goal:
+    """If the problem is `floating`, its whole domain must be one part."""
     mesh = start_bisection(problem.mesh)
     patch, outflow = Patch(mesh, np.arange(len(mesh))), normal_velocity(problem)
     conditions, known, of_one = [], [], []
@@ -68,8 +68,8 @@ def make_goal(problem: Problem, output: Output, floats: bool) -> Goal:
             replace(condition, value=data, coefficient=ZERO if rule.tied else rule.conductance + outflow)
         )
     source, excess = output.density, 0.0
-    total = _integral(patch, source, of_one) if output.averaged or floats else Enclosed(1.0, 0.0)
-    if floats:  # Q less a multiple of the mean has the same value, and balanced data
+    total = _integral(patch, source, of_one) if output.averaged or problem.floating else Enclosed(1.0, 0.0)
+    if problem.floating:  # Q less a multiple of the mean has the same value, and balanced data
         size = _integral(patch, problem.density, [])
         source = source - total.value / size.value * problem.density
         excess = (total.error + abs(total.value) * (size.error / size.value + 1e-15)) / (

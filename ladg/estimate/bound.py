@@ -66,7 +66,7 @@ def combine(approximation: Approximation) -> Estimate:
         return setting.loads.bound(terms[f"{name}_load"], poincare.friedrichs, enough)
 
     algebraic, quadrature, boundary = load("algebraic"), load("quadrature"), load("boundary")
-    quadrature += poincare.friedrichs * _imbalance(approximation)
+    quadrature += poincare.friedrichs * imbalance(approximation)
     rounding = root("eta_rounding") + load("rounding")
     inexact, compression = algebraic + quadrature + boundary, poincare.friedrichs * root("c2_free")
     gamma1 = poincare.reach * root("gamma1_free")
@@ -79,7 +79,7 @@ def combine(approximation: Approximation) -> Estimate:
     eta = eta_paper = nonconformity + root("paper") + compression + gamma1 + gamma2 + inexact + rounding
     residual = root("paper_aug" if form.convective else "paper") + gamma1 + gamma2 + inexact + rounding
     eta_aug = eta_aug_paper = 2 * eta_paper + residual
-    lifted, eta_sharp = load("interface") if sharp else 0.0, None
+    lifted, eta_sharp = load("interface") if sharp or form.problem.outputs else 0.0, None
     if sharp:
         proven = form.method.conventions == "proven"  # the paper's terms follow its theorem, not its tables
         eta = eta_sharp = hypot(nonconformity, root("sharp") + compression + lifted + inexact) + rounding
@@ -112,7 +112,7 @@ def combine(approximation: Approximation) -> Estimate:
     )
 
 
-def _imbalance(approximation: Approximation) -> float:
+def imbalance(approximation: Approximation) -> float:
     """A bound of the L2 norm of the even sink that takes up the imbalance of floating parts' data."""
     terms, constants = approximation.fields, approximation.setting.constants
     if "part" not in constants:

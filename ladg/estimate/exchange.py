@@ -115,7 +115,7 @@ def exchange_terms(
     for number, group in groups:
         rule, faces, data, alpha = group
         measure, share, source = patch.faces.measure[faces], 1 / (1 + rule.inner), form.supply(group, u)
-        _, weight, skew, doubts = bounds.get(number, Limits(*np.zeros((3, len(faces))), np.uint16(0)))
+        _, weight, skew, doubts = bounds.get(number, Limits._make(np.zeros((4, len(faces)), np.uint16)))
         doubts = doubts | Doubt.BOUNDARY_DATA.where(data.unresolved | alpha.unresolved)
         jump, gap = (
             traces(form.skeleton, w, faces, 0) - traces(form.skeleton, w, faces, 1) for w in (u, u - s)

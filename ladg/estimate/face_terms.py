@@ -98,7 +98,7 @@ def flux_jumps(form: Form, constants: Table, fields: Table, u: Floats) -> Jumps:
 
 
 class Upwinding(NamedTuple):
-    """By cell. Phi is the integral over a face of (q - beta w) . n, for w = s or, in the augmented norm, u_h."""
+    """By cell. Phi is the integral over a face of (q - beta s) . n; the augmented norm has u_h for s."""
 
     paper: Any = 0.0  # eta_U: the sum of m_sigma |Phi| / sqrt(|sigma|)
     sharp: Any = 0.0  # eta_U' of docs/bound.md
@@ -118,7 +118,7 @@ class _Weights(NamedTuple):
 def _weigh_excess(
     skeleton: Skeleton, weights: _Weights, excess: Floats, as_tables: bool, net: Floats, out: Upwinding
 ) -> None:
-    """`out.sharp` gets the squares of the faces that diffusion holds, and `net` the sum of the others' Phi."""
+    """`out.sharp` gets the squares of the faces that diffusion holds, and `net` the others' Phi."""
     faces = skeleton.faces
     for face, phi in enumerate(excess):
         first, second = faces.cells[face, 0], faces.cells[face, 1]
@@ -199,8 +199,10 @@ def convection_terms(
         height = np.append(np.maximum(*(abs(form.space.bernstein @ w.T).max(axis=0) for w in (u, s))), 0)
         most = pairs.measure * np.maximum(height[pairs.cells[:, 0]], height[pairs.cells[:, 1]])
         missed = 2 * ranges.velocity.fine * by_cell(form, slice(None), most, most)
+    plain, augmented = thread_map(upwinding, (over_s, over_u))
     return Convection(
-        *thread_map(upwinding, (over_s, over_u)),
+        plain,
+        augmented,
         missed,
         by_cell(form, slice(None), solution_jump, solution_jump),
     )

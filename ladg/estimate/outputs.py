@@ -16,7 +16,8 @@ from ladg.dg.conditions import Group, face_data
 from ladg.dg.fields import Cells, normal_traces, traces
 from ladg.estimate import indicators
 from ladg.estimate.adjoint import Goal
-from ladg.estimate.bound import Estimate
+from ladg.estimate.bound import Estimate, imbalance
+from ladg.estimate.caveats import Doubt
 from ladg.estimate.exchange import lift_on_faces, sides_of
 from ladg.estimate.setting import Approximation
 from ladg.estimate.symbols import Symbols
@@ -57,19 +58,11 @@ class _Side:
         by_reaction = np.sqrt(
             np.maximum(nc**2 - k.integral(dot(k.grad_gap, times(k.diffusion, k.grad_gap))), 0)
         )
-        rest = (
-            np.maximum(sharp - k.stored("flux_term"), 0)
-            + missed
-            + np.minimum(nc, by_reaction + self._unsure(nc))
-        )
+        rest = np.maximum(sharp - k.stored("flux_term"), 0) + missed + by_reaction + 1e-7 * nc
         whole = length + rest > 1.2 * (sharp + nc)
         self.d, self.length = d * ~whole, length * ~whole
         self.rest = np.where(whole, sharp + nc, rest) + k.stored("lift")
         self.energy_error = length + missed + nc + k.stored("lift")
-
-    def _unsure(self, nc: Floats) -> Any:
-        k = self.k
-        return np.sqrt(indicators.missed_energy(k, k.nodal_gap, k.grad_gap)) + 1e-7 * nc
 
     def load_of(self, other: "_Side") -> tuple[Floats, Floats, Floats]:
         """(f, the other's s), what the projection of f can miss of it, and the size of its terms."""
@@ -192,12 +185,15 @@ def interval(
     centre, scale = goal.known.value + np.sum(terms["output_value"]), np.sum(terms["output_size"])
     floor = np.sum(terms["output_rounding"]) + primal.form.space.rounding * scale + 1e-15 * abs(centre)
     error = np.sum(terms["output_error"]) + goal.known.error + floor
-    if goal.excess:
-        error += goal.excess * _drift(primal, rho)
+    if primal.form.problem.floating:
+        error += _of_imbalances(goal, primal, adjoint, rho)
     ends = np.array([centre - beyond(-1) - error, centre + beyond(1) + error])
     measure = goal.measure
     quotients = np.outer(ends, 1 / (measure.value + np.array([-1, 1]) * measure.error))
-    if not measure.error < abs(measure.value):
+    if (
+        not measure.error < abs(measure.value)
+        or (estimates[0].doubts | estimates[1].doubts) & Doubt.DISCONTINUOUS
+    ):
         quotients = np.array([-np.inf, np.inf])
     squares = (own * rho_star / max(rho, 1e-300) + own_star * rho / max(rho_star, 1e-300)) / 4 + terms[
         "output_error"
@@ -217,10 +213,13 @@ def interval(
     )
 
 
-def _drift(primal: Approximation, rho: float) -> float:
-    """On a floating domain, a bound of the mean of u - s' over the anchor, times the domain's size."""
-    constants, form = primal.setting.constants, primal.form
-    mesh = form.patch.mesh
+def _of_imbalances(goal: Goal, primal: Approximation, adjoint: Approximation, rho: float) -> float:
+    """On a floating domain, what the two problems' data do not balance, times the other's mean."""
+    form, mesh, volume = primal.form, primal.form.patch.mesh, primal.setting.constants["volume"].sum()
     densest = enclose(form.problem.density, mesh.points[mesh.cells], mesh.regions, []).upper.max()
-    volume, height = constants["volume"].sum(), abs(primal.fields["potential"] @ form.space.bernstein.T).max()
-    return float(densest * (volume * height + np.sqrt(volume) * primal.setting.poincare.friedrichs * rho))
+    size, size_star = (
+        np.sqrt(volume) * abs(each.fields["potential"] @ form.space.bernstein.T).max()
+        for each in (primal, adjoint)
+    )
+    drift = densest * np.sqrt(volume) * (size + primal.setting.poincare.friedrichs * rho)
+    return float(goal.excess * drift + imbalance(primal) * size_star)

@@ -98,9 +98,9 @@ def _circulations(k: Symbols, open_faces: Bools, open_sides: Bools) -> tuple[Flo
     """Unit flows around ridges (vertices in 2D, edges in 3D): fluxes (cells, sides, ridges), and numbers."""
     patch, dim = k.patch, k.patch.dim
     ridges = list(combinations(range(dim + 1), dim - 1))
-    lattice = [tuple(np.flatnonzero(index)) for index in lagrange.lattice(dim, dim - 1)]
+    lattice = [tuple(np.flatnonzero(index).tolist()) for index in lagrange.lattice(dim, dim - 1)]
     numbers, count = continuous_nodes(patch, patch.inner, dim - 1, ~open_faces)
-    numbers = numbers[k.which][:, [lattice.index(ridge) for ridge in ridges]]
+    numbers = numbers[k.which].take([lattice.index(ridge) for ridge in ridges], axis=1)
     incidence = np.zeros((dim + 1, len(ridges)))
     for number, ridge in enumerate(ridges):
         low, high = sorted(set(range(dim + 1)) - set(ridge))

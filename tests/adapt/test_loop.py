@@ -102,7 +102,7 @@ def test_whichever_limit_comes_first_ends_the_run(stop, status):
 
 
 def test_a_run_stops_before_it_outgrows_the_memory(monkeypatch):
-    monkeypatch.setattr("ladg.adapt.run.available", lambda: 0)
+    monkeypatch.setattr("ladg.adapt.guide.available", lambda: 0)
     run = finished(30, mesh=box(8), source=1)
     assert run.status == "memory_limit"
     assert len(run.solution().cells) == run.history[-1]["cells"]

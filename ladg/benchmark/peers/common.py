@@ -7,7 +7,7 @@ import numpy as np
 import pyamg
 
 from ladg.arrays import Floats, Ints
-from ladg.dg.form import SAFETY
+from ladg.dg.penalty import SAFETY
 from ladg.errors import InputError
 from ladg.problem.case import Case
 from ladg.problem.problem import Problem
