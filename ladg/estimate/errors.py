@@ -8,13 +8,13 @@ import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import in_chunks
-from ladg.dg.fields import traces
 from ladg.dg.form import Form
 from ladg.dg.solution import Solution
 from ladg.errors import InputError
 from ladg.estimate.exchange import sides_of
 from ladg.expression import Expr, derivative, evaluate
 from ladg.integrate import lagrange
+from ladg.integrate.data import towards
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.sample import adaptive_rule
 from ladg.mesh.locate import Locator
@@ -81,17 +81,30 @@ def _by_cell(form: Form, pieces: list[tuple[Ints, Floats]]) -> Errors:
 
 def errors_on_faces(form: Form, exact: Expr, u: Floats) -> Floats:
     """What Robin and contact faces add to the squared energy error of the cells up to patch.near."""
-    squares = np.zeros(form.patch.near)
+    patch, squares = form.patch, np.zeros(form.patch.near)
+    rule, weights = gauss_rule(patch.dim - 1, form.space.degree + 6)
     for group in (group for group in form.conditions.groups if group.rule.weight.constant != 0):
-        faces, sides = group.faces, range(1 + group.rule.inner)
-        errors = [
-            form.on_faces("exact", [exact], faces, k, u)[0] - traces(form.skeleton, u, faces, k)
-            for k in sides
-        ]
-        weight = np.maximum(form.on_faces("boundary", [group.rule.weight], faces, 0, u)[0], 0) / len(sides)
-        square = form.space.face_weights @ (weight * (errors[0] - sum(errors[1:])) ** 2)
+        faces, jump, sides = group.faces, np.zeros(1), 1 + group.rule.inner
+        normal = {f"n{axis}": along[:, None] for axis, along in enumerate(patch.faces.normal[faces].T)}
+        for side in reversed(range(sides)):
+            cells = patch.faces.cells[faces, side]
+            coordinates, corners = (
+                rule @ patch.embeddings[patch.faces.embedding[faces, side]],
+                patch.corners(cells),
+            )
+            points, regions = coordinates @ corners, patch.regions[cells, None]
+            probe = towards(points, corners.mean(axis=1, keepdims=True))
+            true, weight = evaluate(
+                [exact, group.rule.weight], points, regions=regions, probe=probe, **normal
+            )
+            jump = (
+                true
+                - np.einsum("fqi,fi->fq", lagrange.basis(form.space.degree, coordinates), u[cells])
+                - jump
+            )
+        square = patch.faces.measure[faces] * ((np.maximum(weight, 0) * jump**2) @ weights) / sides
         for _, chosen, cells in sides_of(form, group):
-            np.add.at(squares, cells, (form.patch.faces.measure[faces] * square)[chosen])
+            np.add.at(squares, cells, square[chosen])
     return squares
 
 
