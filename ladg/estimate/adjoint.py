@@ -7,14 +7,16 @@ once their condition has replaced A grad u . n.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ladg.arrays import Floats, Ints
 from ladg.dg.conditions import face_data, normal_velocity, rule_of
 from ladg.expression import Expr
 from ladg.expression.nodes import ZERO
-from ladg.integrate.project import integral
+from ladg.integrate.data import measures
+from ladg.integrate.project import integral, project
 from ladg.mesh.bisection import start_bisection
 from ladg.mesh.patch import Patch
 from ladg.problem.problem import Output, Problem
@@ -43,15 +45,21 @@ def weights_on(problem: Problem, output: Output, label: int) -> tuple[Expr, Expr
     return trace + flux * normal_velocity(problem) if output.convected else trace, flux
 
 
+def _enclosed(expr: Expr, corners: Floats, regions: Ints, **sides: Any) -> Enclosed:
+    """With an allowance for rounding, which follows the integral of the absolute value."""
+    found, rough = integral(expr, corners, regions, **sides), project(expr, corners, regions, 0, **sides)
+    size = measures(corners) @ abs(rough.values[:, 0]) + np.sqrt(measures(corners)) @ rough.oscillation
+    return Enclosed(found.value, np.inf if found.unresolved else found.error + 1e-13 * size)
+
+
 def _integral(patch: Patch, inside: Expr, by_label: list[Expr]) -> Enclosed:
-    parts = [integral(inside, patch.corners(slice(None)), patch.regions)] if inside.constant != 0 else []
+    parts = [_enclosed(inside, patch.corners(slice(None)), patch.regions)] if inside.constant != 0 else []
     outer = np.flatnonzero(patch.faces.cells[:, 1] < 0)
     for label, expr in enumerate(by_label):
         if expr.constant != 0 and len(faces := outer[patch.face_labels[outer] == label]):
             where, sides = face_data(patch, faces)
-            parts.append(integral(expr, *where, **sides))
-    errors = (np.inf if np.any(part.unresolved) else part.error + 1e-15 * abs(part.value) for part in parts)
-    return Enclosed(float(sum(part.value for part in parts)), float(sum(errors)))
+            parts.append(_enclosed(expr, *where, **sides))
+    return Enclosed(float(sum(part.value for part in parts)), float(sum(part.error for part in parts)))
 
 
 def make_goal(problem: Problem, output: Output) -> Goal:
