@@ -103,7 +103,7 @@ def describe_case(case: Case) -> None:
     if case.problem.floating:
         say("A part of the domain has no condition that fixes u; the solution there has the mean 0.")
     limits = f"{words.counted(case.stop.iterations, 'iteration')} or {words.counted(case.stop.cells, 'cell')}"
-    goals = " and ".join(words.tolerances(case.resolved["stop"]))
+    goals = words.joined(words.tolerances(case.resolved["stop"]))
     say(f"It stops at a tolerance of {goals}, or else at {limits}." if goals else f"It stops at {limits}.")
     for caveat in case.problem.caveats:
         say(f"The bound will not be guaranteed: {caveat}")
@@ -122,7 +122,8 @@ def _row_line(row: dict[str, Any], case: Case) -> str:
     ]
     names = [*case.stop.outputs, *(output.name for output in case.problem.outputs if output.kind != "line")]
     for name in names[:1]:
+        value, lower, upper = (row[f"output.{name}{end}"] for end in ("", ".lower", ".upper"))
         parts.append(
-            f"{name} {answer_text(*(row[f'output.{name}{end}'] for end in ('', '.lower', '.upper')))}"
+            f"{name} {answer_text(value, lower, upper, words.output_tolerance(case.resolved, name))}"
         )
     return "  ".join(parts)

@@ -50,8 +50,9 @@ def history_table(result: Result) -> dict[str, list[str]]:
         table["degree"] = [str(row["degree"] or "") for row in rows]
     table["cells"] = [f"{row['cells']:,}" for row in rows]
     table["cells solved"] = [f"{row['local_cells']:,}" for row in rows]
-    for name in result.outputs:
-        table[f"output {name}"] = list(map(answer_text, *output_columns(result, name)))
+    for name, answer in result.outputs.items():
+        found = zip(*output_columns(result, name), strict=True)
+        table[f"output {name}"] = [answer_text(*numbers, answer.tolerance) for numbers in found]
     if bounds := bracket(result):
         table[f"lower {bound_name(result)}"] = [downward(lower or 0.0) for lower in bounds[0]]
     table[bound_name(result)] = [

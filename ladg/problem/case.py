@@ -16,7 +16,7 @@ from ladg.problem.domain import Domain, read_domain, read_path
 from ladg.problem.equation import DEFAULTS, make_problem, read_equation, read_geometry
 from ladg.problem.fields import Fields, check_fields, read_fields
 from ladg.problem.keys import at, child, section, unexpected
-from ladg.problem.outputs import check_tolerances
+from ladg.problem.outputs import check_intervals, check_tolerances
 from ladg.problem.problem import Problem
 from ladg.problem.pullback import in_straight
 from ladg.problem.reading import MAX_NESTING, read_case_file
@@ -72,6 +72,7 @@ def make_case(
     scope = _scope_on(fields, given.get("parameters"))
     method, stop = read_settings(given, scope)
     problem = make_problem(read_equation(given, scope), scope, fields)
+    check_intervals(stop, problem)
     reference = read_path(given["reference"], "reference", base) if "reference" in given else None
     title = str(given.get("title", ""))
     resolved = {

@@ -130,6 +130,44 @@ def check_tolerances(stop: Stop, requests: list[Request], *, nonlinear: bool) ->
             )
 
 
+def check_intervals(stop: Stop, problem: Problem) -> None:
+    """Refuse a tolerance for an output whose faces rule out an interval."""
+    for output in problem.outputs:
+        if output.name not in stop.outputs:
+            continue
+        key = child("stop.outputs", output.name)
+        if on_periodic_faces(output, problem):
+            raise InputError(
+                f"{key}: an output on periodic faces has no interval; use stop.tolerance, such as 0.1%"
+            )
+        if output.fluxes and (place := _dirichlet_junction(output, problem)) is not None:
+            raise InputError(
+                f"{key}: this flux has no interval, since its faces touch other Dirichlet faces at "
+                f"{show_point(place)}; give it a continuous weight that is 0 there, or use stop.tolerance"
+            )
+
+
+def _dirichlet_junction(output: Output, problem: Problem) -> Floats | None:
+    """A place where a flux's weight jumps between constants on two Dirichlet faces, which alone meet there.
+
+    At a contact, or where parts are pinched, the weight may jump. The run judges all that is left.
+    """
+    mesh = problem.mesh
+    if mesh.dim == 1:
+        return None
+    pairs = zip(output.fluxes, problem.conditions, strict=True)
+    by_label = np.array([w.constant if c.kind == "dirichlet" else None for w, c in pairs], float)
+    contacts = [-2 - k for k, interface in enumerate(problem.interfaces) if interface.conductance is not None]
+    sides = Sides.where(mesh, (mesh.sides >= 0) | np.isin(mesh.sides, contacts))
+    weights = np.where(sides.labels >= 0, by_label[np.maximum(sides.labels, 0)], np.nan)
+    rims = np.concatenate([np.delete(np.sort(sides.vertices), k, axis=1) for k in range(mesh.dim)])
+    rims, which, count = np.unique(rims, axis=0, return_inverse=True, return_counts=True)
+    weights = np.tile(weights, mesh.dim)[np.argsort(which.ravel())]
+    first = (np.cumsum(count) - count)[count == 2]
+    jumps = rims[count == 2][abs(weights[first] - weights[first + 1]) > 0]
+    return mesh.points[jumps[0]].mean(axis=0) if len(jumps) else None
+
+
 def on_periodic_faces(output: Output, problem: Problem) -> bool:
     """Such an output has a value but no interval: the adjoint problem takes no data on those faces."""
     pairs = (

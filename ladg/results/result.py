@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,9 +34,10 @@ class OutputValue:
     upper: float | None
     guaranteed: bool  # the interval is proven to hold the exact value
     caveats: list[str]  # why it is not
+    tolerance: float | str | None = field(default=None, repr=False, compare=False)  # of `stop.outputs`
 
     def __str__(self) -> str:
-        return answer_text(self.value, self.lower, self.upper)
+        return answer_text(self.value, self.lower, self.upper, self.tolerance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +68,10 @@ class Result:
     @cached_property
     def outputs(self) -> dict[str, OutputValue]:
         """The answers, by the names under the case's key `outputs`. Lines are in `profiles`."""
-        return {name: OutputValue(**entry) for name, entry in self.summary.get("outputs", {}).items()}
+        return {
+            name: OutputValue(**entry, tolerance=words.output_tolerance(self.summary["case"], name))
+            for name, entry in self.summary.get("outputs", {}).items()
+        }
 
     @cached_property
     def profiles(self) -> dict[str, pandas.DataFrame]:

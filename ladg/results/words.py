@@ -29,12 +29,21 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if text.endswith(".") else ".")
 
 
 def stopping_rules(result: Result) -> dict[str, Any]:
     return dict(result.summary["case"]["stop"])
+
+
+def output_tolerance(case: dict[str, Any], name: str) -> Any:
+    """As the resolved `case` writes it, or None."""
+    return (case["stop"].get("outputs") or {}).get(name)
 
 
 def bound_name(result: Result) -> str:
@@ -68,9 +77,7 @@ def ending(result: Result) -> str:
     """Why the run stopped."""
     goals = tolerances(stopping_rules(result))
     done = f"after {counted(len(result.rows), 'iteration')}, on {counted(len(result.solution.cells), 'cell')}"
-    subject = (
-        f"The tolerance {goals[0]} is" if len(goals) == 1 else f"The tolerances {' and '.join(goals)} are"
-    )
+    subject = f"The tolerance {goals[0]} is" if len(goals) == 1 else f"The tolerances {joined(goals)} are"
     if goals and result.status == "converged":
         text = f"{subject} met {done}."
     else:

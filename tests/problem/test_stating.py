@@ -216,6 +216,33 @@ def test_a_degenerate_law_is_mirrored_only_if_the_solution_stays_above_its_base(
     assert evaluate(load(ROD + keys).problem.diffusion, np.zeros(1), u=below)[0] == pytest.approx(value)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_flux_takes_a_tolerance_unless_its_weight_jumps_between_dirichlet_faces(dim):
+    def make(flux, **keys):
+        mesh = {"box": [[0] * dim, [1] * dim], "divisions": 2}
+        return make_case(
+            {"mesh": mesh, "source": 1, "outputs": {"q": flux}, "stop": {"outputs": {"q": 1}}} | keys
+        )
+
+    with pytest.raises(InputError, match="touch other Dirichlet faces"):
+        make({"total_flux": ["left", "top"], "weight": 2})
+    make({"flux": "all"})
+    make({"flux": "left", "weight": "y*(1 - y)" + "*z*(1 - z)" * (dim == 3)})
+    make({"flux": "left"}, boundary=[{"group": ["left", "right"], "dirichlet": 0}, {"neumann": 0}])
+
+
+def test_a_flux_takes_a_tolerance_where_a_contact_parts_the_dirichlet_faces():
+    mesh = {
+        "points": [[0, 0], [1, 0], [1, 1], [0, 1]],
+        "cells": [[0, 1, 2], [0, 2, 3]],
+        "boundaries": {"lower": [[0, 1], [1, 2]]},
+    }
+    keys = {"mesh": mesh, "source": 1, "outputs": {"q": {"flux": "lower"}}, "stop": {"outputs": {"q": 1}}}
+    with pytest.raises(InputError, match="touch other Dirichlet faces"):
+        make_case(keys)
+    make_case(keys | {"interfaces": [{"where": "abs(x - y) < 1e-9", "conductance": 1}]})
+
+
 def output(text):
     return BASE + f"outputs: {{{text}}}\n"
 
@@ -280,6 +307,14 @@ BAD = [
     (output("heat: {mean: all}") + "stop: {outputs: {haet: 1%}}", "stop.outputs.haet|did you mean 'heat'"),
     (output("q: {point: [0, 0]}") + "stop: {outputs: {q: 1%}}", "stop.outputs.q|no interval|radius"),
     (output("q: {mean: all}") + "stop: {outputs: {q: 1%}}\nreaction: u", "stop.outputs.q|nonlinear"),
+    (
+        output("q: {flux: left}") + "stop: {outputs: {q: 1%}}",
+        "stop.outputs.q|other Dirichlet faces at (0, 0)",
+    ),
+    (
+        output("q: {mean: left}") + "stop: {outputs: {q: 1%}}\nboundary: [{periodic: [left, right]}]",
+        "stop.outputs.q|periodic faces",
+    ),
 ]
 
 

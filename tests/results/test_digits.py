@@ -34,6 +34,17 @@ def test_only_supported_digits_are_printed(lower, upper, text):
     assert interval_text(lower, upper) == text
 
 
+def test_a_tolerance_that_is_met_is_met_in_print():
+    rng = np.random.default_rng(0)
+    for middle, share in zip(rng.uniform(90, 110, 300), rng.uniform(0.7, 0.999, 300), strict=True):
+        for tolerance, allowed in ((0.001, 0.001), ("0.013%", 0.00013 * middle)):
+            lower, upper = middle - share * allowed, middle + share * allowed
+            centre, radius = map(Fraction, answer_text(middle, lower, upper, tolerance).split(" +- "))
+            assert centre - radius <= lower < upper <= centre + radius
+            assert radius <= allowed
+    assert answer_text(5, 4.01, 5.99, 0.5) == "5 +- 1"
+
+
 def test_other_numbers_are_rounded_to_the_safe_side():
     assert (downward(0.12999), percent(0.012301), percent(1e-9)) == ("1.29e-01", "1.3 %", "1e-07 %")
     assert answer_text(1234.56789, None, None) == answer_text(1234.56789, -np.inf, np.inf) == "1,234.57"

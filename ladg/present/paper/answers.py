@@ -7,6 +7,7 @@ import pandas as pd
 
 from ladg.present.paper.experiment import Experiment
 from ladg.results.digits import answer_text
+from ladg.results.words import output_tolerance
 
 _ENDINGS = {"value": "", "lower": ".lower", "upper": ".upper"}  # of the columns of history.csv
 
@@ -35,13 +36,15 @@ def worded(experiment: Experiment) -> pd.DataFrame:
     """A row for each output and run, with only the digits that its interval supports."""
     rows: dict[str, list[dict[str, Any]]] = {}
     for series, run, outputs in each(experiment):
+        case = experiment.case(series, run)
         for name, answer in outputs.items():
+            tolerance = output_tolerance(case, name)
             rows.setdefault(name, []).append(
                 {
                     "output": name,
                     "setting": experiment.titles[series] or None,
                     "run": None if run == "own" else run,
-                    "answer": answer_text(answer["value"], answer["lower"], answer["upper"]),
+                    "answer": answer_text(answer["value"], answer["lower"], answer["upper"], tolerance),
                     "guaranteed": answer["guaranteed"],
                 }
             )
