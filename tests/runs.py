@@ -1,12 +1,14 @@
 """Small runs for the tests of the solver and the estimators."""
 
+from math import factorial
 from pathlib import Path
 
 import numpy as np
 
 from ladg.adapt.run import Run
+from ladg.integrate.rules import gauss_rule
 from ladg.mesh.patch import Patch
-from ladg.problem.case import make_case
+from ladg.problem.case import load_case, make_case
 
 TENSOR = {2: [[2, 0.5], [0.5, 1]], 3: [[2, 0.5, 0.2], [0.5, 1, -0.3], [0.2, -0.3, 1.5]]}
 VELOCITY = {2: ["1 + x*y", "y - 0.5"], 3: ["1 + x*y", "y - 0.5", "x*z"]}
@@ -61,3 +63,25 @@ def layer(speed):
         "reaction": 1,
         "exact": _layers("exp(x + y)", 1e4),
     }
+
+
+def from_file(path, **overrides):
+    """A finished run of a case file, given from the project's root."""
+    case = load_case(Path(__file__).parent.parent / path, overrides)
+    run = Run(case.problem, case.method, case.stop)
+    list(run)
+    return run
+
+
+def fault(name, **overrides):
+    return from_file(f"tests/faults/{name}.yaml", **overrides)
+
+
+def integrated(run, integrand):
+    """The integral of integrand(points, u_h, grad u_h) over a straight mesh, by a rule of its own."""
+    solution = run.solution()
+    rule, weights = gauss_rule(solution.dim, solution.degree + 3)
+    corners = solution.points[solution.cells]
+    volume = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(solution.dim)
+    points = rule @ corners
+    return volume @ (integrand(points, solution(points), solution.gradient(points)) @ weights)

@@ -68,6 +68,8 @@ def combine(approximation: Approximation) -> Estimate:
     algebraic, quadrature, boundary = load("algebraic"), load("quadrature"), load("boundary")
     quadrature += poincare.friedrichs * imbalance(approximation)
     rounding = root("eta_rounding") + load("rounding")
+    if form.problem.floating:
+        rounding += root("shift_rounding") * float(abs(terms["u"]).max())
     inexact, compression = algebraic + quadrature + boundary, poincare.friedrichs * root("c2_free")
     gamma1 = poincare.reach * root("gamma1_free")
     widest = lever(form.patch.dim) * h / sqrt(poincare.diffusion)

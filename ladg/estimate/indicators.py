@@ -184,5 +184,12 @@ def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     return of_values + of_tables + k.space.rounding * k.stored("cutoff") * terms / root, 8 * EPSILON * terms
 
 
+def rounding_of_a_shift(k: Symbols) -> Any:
+    """The allowance for each unit that is added to u_h, when a floating part gets its mean 0."""
+    if not k.problem.floating:
+        return 0.0
+    return 4 * EPSILON * k.space.nodes * np.sqrt(k.volume * k.own(k.ranges.diffusion_max)) * k.slope
+
+
 def _sizes(rows: Floats) -> Floats:
     return abs(rows) @ np.ones(rows.shape[1])

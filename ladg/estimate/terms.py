@@ -80,6 +80,7 @@ def cell_terms(
         "eta_quadrature": quadrature,
         "eta_boundary": boundary + lift,
         "eta_rounding": rounding,
+        "shift_rounding": indicators.rounding_of_a_shift(k),
         "nonconformity": nc + lift,
         "paper": paper,
         "paper_aug": common + r + c1_aug + upwind_aug.paper + gammas if convective else 0.0,  # theorem 3.2

@@ -92,7 +92,8 @@ def _tighten(data: Data, cells: Ints, both: bool) -> tuple[Floats, Floats]:
             np.fmin.at(seen, owners, data.sample(owners, centres, check=False)[0, :, 0])
             if round_ == 0:
                 np.maximum.at(rounding, owners, 1e-16 * np.nan_to_num(high - low, posinf=0))
-            again = low < seen[owners] - _CLOSE * np.abs(seen[owners]) - rounding[owners]
+            with np.errstate(invalid="ignore"):  # nothing finite may have been seen
+                again = low < seen[owners] - _CLOSE * np.abs(seen[owners]) - rounding[owners]
         again &= (bounds.ratios[:, 0] > 0) & (round_ < _ROUNDS - 1)
         most = min(_BOXES_PER_CELL, 2 + _MOST_BOXES // max(1, len(np.unique(owners[again]))))
         again &= np.bincount(owners, again)[owners] < most

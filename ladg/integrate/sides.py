@@ -1,7 +1,7 @@
 """Parts of simplices, the data on them as continued from one side, and whether two such sides agree."""
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ladg.arrays import Bools, Floats, Ints
 from ladg.integrate.data import Data
 from ladg.integrate.pieces import Rows, duffy
 from ladg.integrate.series import Series, bound_series
+from ladg.integrate.switches import find_sites
 from ladg.integrate.tips import bound_tips
 
 PROVEN, UNPROVEN, REFUTED = range(3)
@@ -65,12 +66,16 @@ class Side:
         probes = data.probes(np.arange(len(data)), data.corners)
         return Side(data, data.corners.mean(axis=1) if probes is None else probes)
 
+    @cached_property
+    def _written_out(self) -> Data:
+        """A probe cannot decide a switch that is hidden, as in atan(1/x)."""
+        return replace(self.data, exprs=find_sites(self.data.exprs).formulas)
+
     def series(self, owners: Ints, corners: Floats, order: int = 1) -> Series:
         """Ranges on the hulls of `corners`, and Taylor's remainders about their centres."""
         steps = (corners - corners.mean(axis=1, keepdims=True))[:, None]
-        return bound_series(
-            self.data.tape, corners, steps, self.probes[owners], self.data.parameters(owners), order
-        )
+        data = self._written_out
+        return bound_series(data.tape, corners, steps, self.probes[owners], data.parameters(owners), order)
 
     def limits(self, owners: Ints, cones: Floats) -> tuple[Floats, Floats]:
         """Enclose the limit (n,) at the first of the corners (n, ., d), from within their hull."""
