@@ -37,14 +37,13 @@ def true_errors(iterate: Iterate, primal: Approximation, reference: Reference | 
         errors = reference.errors(form, u)
     elif exact is not None:
         errors = exact_errors(form, exact, u)
-        errors.energy[:] += errors_on_faces(form, exact, u)[: len(rows)]
+        fields.put(form.patch.index[: form.patch.near], error_on_faces=errors_on_faces(form, exact, u))
     else:
         return {}
     carried = errors.carried / iterate.cells.take("diffusion", rows) if form.convective else 0.0
     fields.put(rows, error_energy=errors.energy, error_carried=carried, error_l2=errors.l2)
-    energy, carried, l2 = (
-        float(np.sqrt(np.sum(fields[f"error_{name}"]))) for name in ("energy", "carried", "l2")
-    )
+    energy = float(np.sqrt(np.sum(fields["error_energy"] + fields["error_on_faces"])))
+    carried, l2 = (float(np.sqrt(np.sum(fields[name]))) for name in ("error_carried", "error_l2"))
     return {
         "error_energy": energy,
         "error_augmented": energy + carried + fields.root("solution_jump"),

@@ -12,6 +12,7 @@ from ladg.estimate.adjoint import make_goal
 from ladg.mesh.bisection import start_bisection
 from ladg.mesh.red import start_red
 from ladg.mesh.repair import repair
+from ladg.problem.continuity import periodic_caveats
 from ladg.problem.floating import floating_parts
 from ladg.problem.outputs import on_periodic_faces
 from ladg.problem.problem import Output, Problem
@@ -31,7 +32,10 @@ def why_no_interval(problem: Problem, output: Output) -> str:
 
 def make_task(problem: Problem, method: Method) -> Task:
     reasons = {output.name: why_no_interval(problem, output) for output in problem.outputs}
-    goals = tuple(make_goal(problem, output) for output in problem.outputs if not reasons[output.name])
+    solvable = [make_goal(problem, output) for output in problem.outputs if not reasons[output.name]]
+    for goal in (goal for goal in solvable if periodic_caveats(goal.adjoint)):
+        reasons[goal.output.name] = "its weight is not proven to agree across the periodic faces"
+    goals = tuple(goal for goal in solvable if not reasons[goal.output.name])
     return Task(problem, method, goals, {name: reason for name, reason in reasons.items() if reason})
 
 

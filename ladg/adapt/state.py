@@ -35,7 +35,7 @@ def _columns(iterate: Iterate, prefix: str = "") -> Iterator[tuple[str, Table, s
     yield from ((prefix + name, iterate.cells, name) for name in _CELLS)
     for number, table in enumerate(iterate.fields):
         own = f"{prefix}adjoint{number}_" if number else prefix
-        yield from ((own + name, table, name) for name in (*_FIELDS, *_DATA, *_ERRORS))
+        yield from ((own + name, table, name) for name in (*_FIELDS, *_DATA, *_ERRORS, "error_on_faces"))
     if iterate.richer:
         yield from _columns(iterate.richer, "richer_")
 

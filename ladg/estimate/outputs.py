@@ -12,7 +12,7 @@ import numpy as np
 
 from ladg.arrays import Floats
 from ladg.dg.coefficients import dot, times, varies
-from ladg.dg.conditions import Group, face_data
+from ladg.dg.conditions import Group, face_data, normal_velocity
 from ladg.dg.fields import Cells, normal_traces, traces
 from ladg.estimate import indicators
 from ladg.estimate.adjoint import Goal
@@ -21,6 +21,7 @@ from ladg.estimate.caveats import Doubt
 from ladg.estimate.exchange import lift_on_faces, sides_of
 from ladg.estimate.setting import Approximation
 from ladg.estimate.symbols import Symbols
+from ladg.expression import Expr
 from ladg.integrate.enclose import enclose
 
 
@@ -109,37 +110,42 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
 
 
 def _face_terms(
-    own: Approximation, other: Approximation, group: Group, exchanges: bool
+    own: Approximation, other: Approximation, group: Group, is_primal: bool
 ) -> tuple[Floats, ...]:
     """The value, error and size that the data of `own` on a group of faces gives against the `other`."""
     form, (rule, faces, data, _) = own.form, group
-    weights, measure = form.space.face_weights, form.patch.faces.measure[faces]
+    space, measure = form.space, form.patch.faces.measure[faces]
     s, star = ([traces(form.skeleton, each.s, faces, side) for side in (0, 1)] for each in (own, other))
 
     def norm(values: Floats) -> Floats:
-        return np.sqrt(measure * (weights @ values**2))
+        return np.sqrt(measure * (space.face_weights @ values**2))
 
-    given, test = form.conditions.at_points(data), (star[0] + star[1]) / (1 + rule.inner)
-    if rule.prescribes:  # the other's flux against z
-        given, test = (
-            given - s[0],
-            normal_traces(form.skeleton, form.patch.index, other.fields["diffusive_flux"], faces, 0),
-        )
-    value, size = (
-        measure * (weights @ (given * test)),
-        (norm(given) + rule.prescribes * norm(s[0])) * norm(test),
+    def distance(expr: Expr, degree: int) -> Any:
+        where, sides = face_data(form.patch, faces)
+        return enclose(expr, *where, [degree], **sides).remainders[0] if varies(expr) else 0.0
+
+    given, test, error = form.conditions.at_points(data), (star[0] + star[1]) / (1 + rule.inner), 0.0
+    if rule.prescribes:  # the other's flux against z; that of the adjoint includes what it carries
+        given, missed = given - s[0], 0.0
+        test = normal_traces(form.skeleton, form.patch.index, other.fields["diffusive_flux"], faces, 0)
+        if is_primal and form.convective:
+            test = test - form.speed[:, faces] * star[0]
+            missed = 2 * distance(normal_velocity(form.problem), space.degree) * norm(star[0])
+        modes = space.modes(space.face_points, space.degree)
+        beyond_degree = norm(test - modes @ (modes.T * space.face_weights @ test))
+        error = (data.oscillation + data.error) * (beyond_degree + missed) + norm(given) * missed
+    value, mean = measure * (space.face_weights @ (given * test)), space.face_weights @ test
+    size = (norm(given) + rule.prescribes * norm(s[0])) * norm(test)
+    error += np.minimum(
+        data.mean_error * abs(mean) + data.moment_error * norm(test - mean), data.moment_error * norm(test)
     )
-    by_mean = data.mean_error * abs(weights @ test) + data.moment_error * norm(test - weights @ test)
-    error = np.minimum(by_mean, data.moment_error * norm(test))
-    if exchanges and rule.conductance.constant != 0:
-        through = form.on_faces("boundary", [rule.conductance], faces, 0, own.u)[0] * (s[0] - s[1])
-        value -= measure * (weights @ (through * (star[0] - star[1])))
-        size += norm(through) * norm(star[0] - star[1])
-        if varies(rule.conductance):
-            where, sides = face_data(form.patch, faces)
-            missed = enclose(rule.conductance, *where, [2 * form.space.degree + 1], **sides).remainders[0]
-            error += 2 * missed * norm(s[0] - s[1]) * norm(star[0] - star[1])
-    return value, error, size
+    if is_primal and rule.conductance.constant != 0:
+        jump, jump_star = s[0] - s[1], star[0] - star[1]
+        through = form.on_faces("boundary", [rule.conductance], faces, 0, own.u)[0] * jump
+        value -= measure * (space.face_weights @ (through * jump_star))
+        size += norm(through) * norm(jump_star)
+        error += 2 * distance(rule.conductance, 2 * space.degree + 1) * norm(jump) * norm(jump_star)
+    return value, np.asarray(error), size
 
 
 def update_output_terms(primal: Approximation, adjoint: Approximation) -> None:
@@ -152,7 +158,7 @@ def update_output_terms(primal: Approximation, adjoint: Approximation) -> None:
     form.each_range(update, form.patch.near)
     for own, other in (primal, adjoint), (adjoint, primal):
         for group in own.form.conditions.groups:
-            terms = _face_terms(own, other, group, exchanges=own is primal)
+            terms = _face_terms(own, other, group, is_primal=own is primal)
             for _, chosen, cells in sides_of(form, group):
                 rows, places = np.unique(form.patch.index[cells], return_inverse=True)
                 for name, term in zip(("output_value", "output_error", "output_size"), terms, strict=True):

@@ -54,6 +54,35 @@ def test_intervals_hold_after_local_steps_with_convection(bound, refinement):
         assert (column(run, f"output.{name}.upper") > exact).all()
 
 
+@pytest.mark.parametrize("speed", ["1", "1 + sin(3*x)"])
+@pytest.mark.parametrize("height", [1, 1e-2])
+def test_a_flux_through_dirichlet_faces_that_the_flow_crosses(speed, height):
+    """The solution is exp(x), so nothing diffuses through the top."""
+    boundary = [{"group": "left", "neumann": -1}, {"group": "right", "neumann": np.e}]
+    mesh, outputs = {"box": [[0, 0], [1, height]], "divisions": 2}, {"q": {"flux": "top"}}
+    run = finished(
+        3,
+        mesh=mesh,
+        velocity=[0, speed],
+        exact="exp(x)",
+        boundary=boundary,
+        outputs=outputs,
+        method={"degree": 3},
+    )
+    assert run.answers["q"].guaranteed
+    assert (column(run, "output.q.lower") < 0).all()
+    assert (column(run, "output.q.upper") > 0).all()
+
+
+def test_a_weight_that_jumps_across_periodic_faces_has_no_interval():
+    outputs = {"jumps": {"flux": "top", "weight": "x"}, "fits": {"flux": "top", "weight": "1 + x*(1 - x)"}}
+    answers = finished(
+        mesh=box(4), source=1, boundary=[{"periodic": ["left", "right"]}], outputs=outputs
+    ).answers
+    assert (answers["jumps"].lower, answers["jumps"].value) == (None, pytest.approx(0.25))
+    assert answers["fits"].lower < 7 / 12 < answers["fits"].upper
+
+
 def test_fluxes_add_up_to_the_source_with_or_without_an_interval():
     boundary = [
         {"group": "right", "robin": {"coefficient": 3, "ambient": 1}},
