@@ -15,7 +15,7 @@ from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch
 from ladg.adapt.loop import adapt
 from ladg.adapt.start import first_iterate, make_task
 from ladg.adapt.step import approximate, reassess
-from ladg.adapt.targets import is_noise, unmet
+from ladg.adapt.targets import about_noise, is_noise, unmet
 from ladg.compiled import serial_blas
 from ladg.dg.form import Form
 from ladg.dg.solution import Solution, make_solution
@@ -84,7 +84,9 @@ class Run:
         stop, number, fixed = self.stop, self.iterate.number, self.method.subdomains
         targets = unmet(self.task, stop, self.iterate, self.assessment, is_noise(self.history))
         if not targets and is_noise(self.history):
-            self._end("converged" if stop.has_goal else "completed", "the solution is exact up to rounding")
+            self._end(
+                "converged" if stop.has_goal else "completed", about_noise(self.iterate, self.assessment)
+            )
         elif not targets and stop.has_goal:
             self._end("converged")
         elif targets and all(target.obstacle for target in targets):

@@ -146,7 +146,11 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
     def unsolved(estimate: Estimate) -> bool:
         """In a local step, a large algebraic term is mostly that of the frozen cells."""
         eta, algebraic = estimate.bounds.eta, estimate.bounds.eta_algebraic
-        return not given and (form.patch.is_global or eta < 0.1 * previous) and algebraic > 0.05 * eta
+        return (
+            not given
+            and (form.patch.is_global or eta < 0.1 * previous)
+            and (algebraic > 0.05 * eta or system.shifted)
+        )
 
     if system.effort.solver_steps and unsolved(estimate):  # the bound fell further than allowed for
         estimate = _estimate(approximation, system.solve(approximation, load, u, TIGHTEST), timed)

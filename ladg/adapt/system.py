@@ -10,6 +10,7 @@ from ladg.arrays import Floats
 from ladg.dg.assembly import assemble_load, assemble_matrix
 from ladg.dg.levels import Levels
 from ladg.dg.newton import newton
+from ladg.errors import SolveError
 from ladg.estimate.loads import anchors
 from ladg.estimate.setting import Approximation
 from ladg.linalg import Solver, solve
@@ -18,6 +19,7 @@ from ladg.linalg import Solver, solve
 class System:
     def __init__(self, primal: Approximation, timed: Stopwatch) -> None:
         self.primal, self.form, self.timed, self.effort = primal, primal.form, timed, Effort()
+        self.shifted = False  # the diagonal is raised a little, since rounding had made the matrix singular
         self.mean = self.form.space.mass.sum(axis=0)  # takes nodal values to a cell's mean
 
     def _options(self) -> dict:
@@ -40,6 +42,8 @@ class System:
             blocks = matrix.indptr[np.flatnonzero(np.isin(rows, anchored[whole[part[anchored]]]))]
             stiffness = np.einsum("kii->k", matrix.data[blocks])
             matrix.data[blocks] += stiffness[:, None, None] * np.outer(self.mean, self.mean)
+        if self.shifted:
+            np.einsum("kii->ki", matrix.data)[matrix.indptr[:-1]] *= 1 + 1e-12
         return Solver(matrix, **self._options())
 
     def load(self, approximation: Approximation) -> Floats:
@@ -64,7 +68,16 @@ class System:
         with self.timed("solve"):
             transposed = approximation.form is not self.form and self.form.convective
             excess = self._excess(target) if target else None
-            solved = solver.solve(load, start, tolerance=tolerance, excess=excess, transposed=transposed)
+            try:
+                solved = solver.solve(load, start, tolerance=tolerance, excess=excess, transposed=transposed)
+            except SolveError as error:
+                setting = self.primal.setting
+                coercive = setting.poincare.grounded and not setting.ranges.doubts.any()
+                if self.shifted or not coercive or "singular" not in str(error):
+                    raise
+                self.shifted = True
+                del self._solver
+                solved = self._solver.solve(load, start, tolerance=tolerance, transposed=transposed)
         self.effort = Effort(solved.solver, self.effort.solver_steps + solved.steps)
         return solved.x
 

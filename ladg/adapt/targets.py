@@ -32,6 +32,19 @@ def is_noise(history: Sequence[Mapping[str, Any]]) -> bool:
     )
 
 
+def about_noise(iterate: Iterate, found: Assessment) -> str:
+    """What it means that the bound is noise."""
+    eta, norm, friedrichs = found.estimate.bounds.eta, found.estimate.norm, found.estimate.poincare.friedrichs
+    level = friedrichs * eta / np.sqrt(iterate.cells["volume"].sum())  # bounds the error's root mean square
+    if level > 1e-2 * abs(iterate.fields[0]["u"]).max():
+        return (
+            f"rounding limits the accuracy: so little holds the level of u that it may be off by {level:.1g}"
+        )
+    return (
+        "rounding limits the accuracy" if 1e-3 * norm < eta < norm else "the solution is exact up to rounding"
+    )
+
+
 def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) -> Target | None:
     bound, floor = (
         estimate.bounds.eta if stop.norm == "energy" else estimate.bounds.eta_aug,
@@ -48,7 +61,7 @@ def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) ->
     return Target(bound / max(tolerance, 1e-300), estimate.squares, obstacle)
 
 
-def _of_output(name: str, given: Tolerance, interval: Interval, unknowns: int) -> Target | None:
+def _of_output(name: str, given: Tolerance, interval: Interval, entries: int) -> Target | None:
     half, may_vanish, obstacle = (
         (interval.upper - interval.lower) / 2,
         interval.lower <= 0 <= interval.upper,
@@ -58,7 +71,7 @@ def _of_output(name: str, given: Tolerance, interval: Interval, unknowns: int) -
     if half <= tolerance:
         return None
     # A small mesh may go far to tell a small value from 0; a large one gives up earlier.
-    negligible = max((1e-9 if unknowns < 1e5 else 1e-4) * interval.scale, STALLED_NOISE * interval.floor)
+    negligible = max((1e-9 if entries < 1e6 else 1e-4) * interval.scale, STALLED_NOISE * interval.floor)
     if given.relative and may_vanish:
         if half <= negligible:
             obstacle = f"the output {name} is 0 to within {half:.0e}, so give it a tolerance without %"
@@ -74,7 +87,9 @@ def unmet(task: Task, stop: Stop, iterate: Iterate, found: Assessment, noise: bo
     }
     for name, given in stop.outputs.items():
         if name in intervals and np.isfinite(intervals[name].upper - intervals[name].lower):
-            targets.append(_of_output(name, given, intervals[name], len(iterate.mesh) * iterate.space.nodes))
+            targets.append(
+                _of_output(name, given, intervals[name], len(iterate.mesh) * iterate.space.nodes**2)
+            )
         else:
             obstacle = f"the output {name} has no interval, so its tolerance cannot be met"
             targets.append(Target(np.inf, found.estimate.squares, obstacle))

@@ -167,7 +167,7 @@ def is_stretched(k: Symbols) -> Bools:
 def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     """Allowances for rounding (docs/bound.md), as an indicator and as a load.
 
-    `norm` is |||u_h|||_K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
+    `norm` is |||u_h||| inside K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
     """
     values, root, position = (
         _sizes(k.stored("u")),
@@ -176,12 +176,15 @@ def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     )
     speed, reaction = k.size("velocity").largest, k.size("reaction").largest + k.size("divergence").largest
     # The terms of the residual before they cancel, as an integral over the cell.
-    terms = k.volume * (k.mean(abs(k.f)) + (speed * k.slope + reaction) * values) + on_faces
+    terms = k.volume * (k.mean(abs(k.f)) + (speed * k.slope + reaction) * values)
     terms += k.outflow(abs(k.stored("diffusive_flux")))
     stiffness = k.own(k.ranges.diffusion_max) * k.slope**2 + k.stored("reaction")
     of_values = 4 * EPSILON * values * root * np.sqrt(stiffness)
     of_tables = (k.space.rounding + EPSILON * position * k.slope) * norm
-    return of_values + of_tables + k.space.rounding * k.stored("cutoff") * terms / root, 8 * EPSILON * terms
+    of_residuals = (
+        k.space.rounding * k.stored("cutoff") * terms / root + 16 * EPSILON * k.stored("trace") * on_faces
+    )
+    return of_values + of_tables + of_residuals, 8 * EPSILON * (terms + on_faces)
 
 
 def rounding_of_a_shift(k: Symbols) -> Any:

@@ -15,7 +15,7 @@ from ladg.dg.coefficients import dot, times, varies
 from ladg.dg.conditions import Group, face_data, normal_velocity
 from ladg.dg.fields import Cells, normal_traces, traces
 from ladg.estimate import indicators
-from ladg.estimate.adjoint import Goal
+from ladg.estimate.adjoint import Enclosed, Goal
 from ladg.estimate.bound import Estimate, imbalance
 from ladg.estimate.caveats import Doubt
 from ladg.estimate.exchange import lift_on_faces, sides_of
@@ -52,7 +52,11 @@ class _Side:
         self.k, nodal = k, k.stored("potential")
         self.s, self.grad_s = k.value(nodal), k.gradient(nodal)
         self.transport = dot(k.velocity, self.grad_s) + k.reaction * self.s
-        self.size, self.slope = k.norm(self.s), k.norm(self.grad_s)
+        self.size, self.slope, self.norm = (
+            k.norm(self.s),
+            k.norm(self.grad_s),
+            np.sqrt(k.energy(nodal, self.grad_s)),
+        )
         # R(v) = -(d, grad v) + rest. Where the cell's own eta_DF is much smaller than d, all of it is rest.
         d, missed = indicators.flux_mismatch(k, self.grad_s)
         length, nc, sharp = np.sqrt(abs(k.compliance(d, d))), k.stored("eta_nc"), k.stored("sharp")
@@ -94,12 +98,13 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
     error += 2 * (
         diffusion * primal.slope * dual.slope + (velocity * primal.slope + reaction * primal.size) * dual.size
     )
-    size += k.norm(primal.transport) * dual.size + k.stored("norm") * star.stored("norm")
-    rounding = k.stored("eta_rounding") * star.stored("norm") + star.stored("eta_rounding") * k.stored("norm")
+    size += k.norm(primal.transport) * dual.size + primal.norm * dual.norm
+    rounding = k.stored("eta_rounding") * dual.norm + star.stored("eta_rounding") * primal.norm
     return {
         "output_value": value,
         "output_error": error + primal.against_lifting(dual) + dual.against_lifting(primal),
         "output_size": size,
+        "output_measure": star.integral(star.f),
         "output_rounding": rounding,
         "primal_length": primal.length,
         "primal_rest": primal.rest,
@@ -189,12 +194,21 @@ def interval(
         return float(in_cells + kappa * spread + spread_star / kappa) ** 2 / 4 + 1e-7 * rho * rho_star
 
     centre, scale = goal.known.value + np.sum(terms["output_value"]), np.sum(terms["output_size"])
-    floor = np.sum(terms["output_rounding"]) + primal.form.space.rounding * scale + 1e-15 * abs(centre)
+    floor = np.sum(terms["output_rounding"]) + 8 * indicators.EPSILON * primal.form.space.nodes * (
+        scale + abs(centre)
+    )
     error = np.sum(terms["output_error"]) + goal.known.error + floor
     if primal.form.problem.floating:
         error += _of_imbalances(goal, primal, adjoint, rho)
     ends = np.array([centre - beyond(-1) - error, centre + beyond(1) + error])
-    measure = goal.measure
+    measure, stuck = goal.measure, goal.measure.error
+    if goal.output.averaged and not goal.output.traces and not primal.form.problem.floating:
+        # The adjoint's source is the mean's weight, whose integral on this mesh may be the better one.
+        total = float(np.sum(terms["output_measure"]))
+        stuck = 1e-13 * abs(total)
+        measure = min(
+            measure, Enclosed(total, float(np.sum(terms["source_mean_error"])) + stuck), key=lambda e: e.error
+        )
     quotients = np.outer(ends, 1 / (measure.value + np.array([-1, 1]) * measure.error))
     if (
         not measure.error < abs(measure.value)
@@ -213,7 +227,7 @@ def interval(
         value=float(centre + np.sum(terms["cross"]) / 2) / measure.value,
         lower=float(quotients.min()),
         upper=float(quotients.max()),
-        floor=float(floor + abs(centre) * measure.error / abs(measure.value)) / abs(measure.value),
+        floor=float(floor + abs(centre) * stuck / abs(measure.value)) / abs(measure.value),
         scale=float(scale + abs(goal.known.value)) / abs(measure.value),
         squares=squares / abs(measure.value),
     )

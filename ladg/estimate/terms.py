@@ -36,9 +36,9 @@ def cell_terms(
 ) -> dict[str, Any]:
     """By name. A name that is a field of bound.Bounds gives that column of the history."""
     cutoff, trace, convective = k.stored("cutoff"), k.stored("trace"), k.form.convective
-    norm = np.sqrt(k.energy(k.stored("u"), k.grad_u) + exchange.energy)
+    energy = k.energy(k.stored("u"), k.grad_u)
     (missed, missed_load), (lift_energy, transport) = indicators.quadrature(k), indicators.lifting(k)
-    rounding, rounding_load = indicators.rounding(k, norm, exchange.size)
+    rounding, rounding_load = indicators.rounding(k, np.sqrt(energy), exchange.size)
     compression, reacts = indicators.compression(k), np.asarray(k.stored("reaction") >= poincare.weakest)
     gamma, upwind, upwind_aug = gamma_terms(k, jumps, poincare.weakest), carried.plain, carried.augmented
 
@@ -96,7 +96,7 @@ def cell_terms(
         "flux_term": flux_term if k.problem.outputs else 0.0,
         "on_faces": jumps.hanging + jumps.diffusive + exchange.residual + exchange.data_error,
         "lift": lift,
-        "norm": norm,
+        "norm": np.sqrt(energy + exchange.energy),
         "produced": k.integral(k.supply) + exchange.produced,
         "indicator": indicator,
         "stretched": indicator * indicators.is_stretched(k),
