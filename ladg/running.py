@@ -15,7 +15,7 @@ from ladg.results.files import SUMMARY, locked
 from ladg.results.fingerprint import fingerprint
 from ladg.results.folder import Extract, Folder
 from ladg.results.result import read_summary
-from ladg.results.resume import continuation, is_answered
+from ladg.results.resume import changed_keys, continuation, is_answered
 from ladg.results.summary import plain_rows, strict, summarise
 
 Progress = Callable[[dict[str, Any]], object]
@@ -82,7 +82,7 @@ def run_case(
         if (previous := folder.previous()) is None:
             job = Job.start(case, reference)
         elif (own := continuation(case, reference, previous)) is None:
-            raise folder.holds_another(comparable=fingerprint(case, reference) is not None)
+            raise folder.holds_another(fingerprint(case, reference) is not None, changed_keys(case, previous))
         elif is_answered(own, previous) and folder.is_complete(previous):
             folder.notify(f"{out} already holds this run; nothing is left to do.")
             return previous

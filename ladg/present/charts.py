@@ -70,9 +70,10 @@ def convergence(result: Result) -> list[Chart]:
     else:
         errors = line_chart(title, "cells", cells, curves, bands=bands, log_x=True)
     sizes = {"in the mesh": cells, "solved": words.column(result, "local_cells")}
+    terms = f"Largest terms of the {'one-sided ' if ends else ''}{bound_name(result)}"
     return _drawn(
         errors,
-        line_chart(f"Largest terms of the {bound_name(result)}", "iteration", iterations, parts),
+        line_chart(terms, "iteration", iterations, parts),
         line_chart("Cells", "iteration", iterations, sizes),
     )
 

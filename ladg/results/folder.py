@@ -57,12 +57,13 @@ class Folder:
         except InputError as error:
             raise InputError(f"{error}; {_START_OVER}") from None
 
-    def holds_another(self, comparable: bool) -> InputError:
+    def holds_another(self, comparable: bool, changed: list[str]) -> InputError:
         if not comparable:
             return InputError(
                 f"{self.path}: holds results, and a case with callables cannot resume; {_START_OVER}"
             )
-        return InputError(f"{self.path}: holds the results of a different case or mesh; {_START_OVER}")
+        cause = f", which differs in {', '.join(changed)}" if changed else " or mesh"
+        return InputError(f"{self.path}: holds the results of a different case{cause}; {_START_OVER}")
 
     def state(self) -> dict[str, Floats]:
         try:

@@ -33,6 +33,16 @@ def continuation(case: Case, reference: Solution | None, previous: Result) -> Ca
     return straight if straight and format1.fingerprint(straight, reference) == stored else None
 
 
+def changed_keys(case: Case, previous: Result) -> list[str]:
+    """The keys that `case` writes otherwise than the case of `previous`. Files may differ beside these."""
+    old, new = previous.summary["case"], strict(case.resolved)
+    keys = [key for key in old if key not in ("title", "stop", "method") and old[key] != new.get(key)]
+    for key, before in old["method"].items():
+        if (after := new["method"].get(key)) not in (None, before):
+            keys.append(f"method.{key} ({before} there, {after} here)")
+    return keys
+
+
 def is_answered(case: Case, result: Result) -> bool:
     """Whether `result`, which belongs to `case`, is where that case stops."""
     summary = result.summary

@@ -101,7 +101,9 @@ def bound_in_words(result: Result) -> str:
     else:
         least = f"at least {downward(lower)} and " if lower else ""
         text = f"The error in the {norm} norm is {least}at most {upward(bound)}. This bound is guaranteed."
-    if size := result.summary.get("norm"):
+    size = result.summary.get("norm")
+    exact = "is exact" in (result.summary.get("message") or "")
+    if size and not (exact and result.eta > size):  # the norm of a constant is rounding noise
         subject = "It" if result.guaranteed else "The estimate"
         if norm != "energy":
             subject = f"In the energy norm the {bound_name(result)}"

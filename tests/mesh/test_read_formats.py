@@ -28,15 +28,6 @@ from ladg.mesh.files import mesh_sources, read_mesh, write_mesh
 SPACE = np.pad(POINTS, [(0, 0), (0, 1)])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_mesh(tmp_path / name)
-
-    return read
-
-
 def check_two_squares(mesh):
     assert np.array_equal(mesh.points[mesh.cells], POINTS[CELLS])
     assert np.isin(mesh.regions, mesh.region_labels(1)).tolist() == [True, True, False, False]

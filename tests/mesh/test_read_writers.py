@@ -56,15 +56,6 @@ PLATE = """*Part, name=Plate
 """
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_mesh(tmp_path / name)
-
-    return read
-
-
 def test_abaqus_sets_of_one_name(read):
     sets = "*Nset, nset={0}, instance=P\n{1}\n*Elset, elset={0}, instance=P\n{2}\n"
     mesh = read(

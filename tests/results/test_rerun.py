@@ -84,10 +84,25 @@ def test_a_changed_case_needs_force(run, capsys, change):
     run(stop={"iterations": 2})
     before = contents(OUT)
     assert run(stop=stop, **change) == 2
-    assert "--force" in capsys.readouterr().err
+    message = capsys.readouterr().err
+    assert "--force" in message
+    assert f"differs in {next(iter(change))}" in message
     assert contents(OUT) == before
     assert run("--force", stop=stop, **change) == 0
     assert len(untimed_history(OUT)) == 1
+
+
+def test_a_default_that_a_tolerance_in_percent_changes_is_named(run, capsys):
+    run(stop={"iterations": 1})
+    assert run(stop={"tolerance": "1%"}) == 2
+    assert "differs in method.degree (1 there, auto here)" in capsys.readouterr().err
+
+
+def test_an_exact_constant_is_not_compared_with_its_norm(run, capsys):
+    assert run(exact=1, reaction=0) == 0
+    said = capsys.readouterr().out
+    assert "exact up to rounding" in said
+    assert "solution's norm" not in said
 
 
 def test_content_counts_and_names_do_not(run):

@@ -8,7 +8,7 @@ outputs:
   outlet: {mean: top, weight: w}      # the temperature of the mixed outflow
   across: {line: [[0, 0.05], [0.0125, 0.05]]}
 stop:
-  outputs: {loss: 0.1%, outlet: 0.05}
+  outputs: {loss: 0.0001%, outlet: 1e-5}
 parameters:
   R: 0.01                             # the inner radius
   w: where(x < R, 2*5e-4*(1 - (x/R)^2), 0)   # laminar flow at a mean speed of 0.5 mm/s

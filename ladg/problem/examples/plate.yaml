@@ -7,7 +7,7 @@ outputs:
   strip: {mean: copper}               # the mean temperature of a region
   centreline: {line: [[0.5, 0], [3, 0]]}
 stop:
-  outputs: {heat: 0.01%, strip: 0.01} # half the width of each interval
+  outputs: {heat: 0.001%, strip: 1e-3}   # half the width of each interval
 diffusion: {steel: 50, copper: 400}   # the conductivity, by region
 source: 0
 boundary:

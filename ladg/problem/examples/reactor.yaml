@@ -7,7 +7,7 @@ outputs:
   unconverted: {total_flux: right}    # by flow and dispersion together
   holdup: {integral: all}
 stop:
-  outputs: {unconverted: 1e-8, holdup: 1e-8}
+  outputs: {unconverted: 1e-10, holdup: 1e-10}
 parameters: {Pe: 10, Da: 2}
 diffusion: 1/Pe
 velocity: 1
