@@ -11,7 +11,8 @@ from ladg.dg.assembly import assemble_load, assemble_matrix
 from ladg.dg.levels import Levels
 from ladg.dg.newton import newton
 from ladg.errors import SolveError
-from ladg.estimate.loads import anchors
+from ladg.estimate.caveats import Doubt
+from ladg.estimate.loads import anchors, even_shares
 from ladg.estimate.setting import Approximation
 from ladg.linalg import Solver, solve
 
@@ -68,12 +69,16 @@ class System:
         with self.timed("solve"):
             transposed = approximation.form is not self.form and self.form.convective
             excess = self._excess(target) if target else None
+            if self.form.problem.floating and self.form.patch.is_global:
+                sums = np.bincount(self.form.patch.index, load.sum(axis=1))
+                load = load - np.outer(
+                    even_shares(self.primal.setting.constants, sums)[self.form.patch.index], self.mean
+                )
             try:
                 solved = solver.solve(load, start, tolerance=tolerance, excess=excess, transposed=transposed)
             except SolveError as error:
-                setting = self.primal.setting
-                coercive = setting.poincare.grounded and not setting.ranges.doubts.any()
-                if self.shifted or not coercive or "singular" not in str(error):
+                indefinite = (self.primal.setting.ranges.doubts & Doubt.NEGATIVE.value).any()
+                if self.shifted or indefinite or "singular" not in str(error):
                     raise
                 self.shifted = True
                 del self._solver

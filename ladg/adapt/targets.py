@@ -45,6 +45,15 @@ def about_noise(iterate: Iterate, found: Assessment) -> str:
     )
 
 
+def out_of_reach(stop: Stop, history: Sequence[Mapping[str, Any]], excess: float) -> bool:
+    """Whether, at the rate of the last iterations, the tolerance takes a thousand times the cells allowed."""
+    if len(history) < 6 or history[-1]["cells"] < 10_000:
+        return False
+    old, new = history[-5], history[-1]
+    gain, growth = np.log(old["eta"] / new["eta"]), np.log(new["cells"] / old["cells"])
+    return bool(np.log(excess) * growth > gain * np.log(1000 * stop.cells / new["cells"]))
+
+
 def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) -> Target | None:
     bound, floor = (
         estimate.bounds.eta if stop.norm == "energy" else estimate.bounds.eta_aug,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import hypot, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ladg.arrays import Floats
 from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import lever
-from ladg.estimate.loads import Poincare
+from ladg.estimate.loads import Poincare, even_shares
 from ladg.estimate.setting import Approximation
 
 NEGLIGIBLE = 0.05  # below this share of the bound, sharpening a term costs more time than refining
@@ -65,8 +65,9 @@ def combine(approximation: Approximation) -> Estimate:
     def load(name: str) -> float:
         return setting.loads.bound(terms[f"{name}_load"], poincare.friedrichs, enough)
 
-    algebraic, quadrature, boundary = load("algebraic"), load("quadrature"), load("boundary")
-    quadrature += poincare.friedrichs * imbalance(approximation)
+    sink, unknown_sink = imbalance(approximation)
+    algebraic = setting.loads.bound(terms["algebraic_load"] - sink, poincare.friedrichs, enough)
+    quadrature, boundary = load("quadrature") + poincare.friedrichs * unknown_sink, load("boundary")
     rounding = root("eta_rounding") + load("rounding")
     if form.problem.floating:
         rounding += root("shift_rounding") * float(abs(terms["u"]).max())
@@ -108,24 +109,24 @@ def combine(approximation: Approximation) -> Estimate:
         eta_lower=None,
     )
     doubts = int(np.bitwise_or.reduce(terms["doubts"])) | (0 if poincare.grounded else Doubt.FLOATING)
+    doubts |= Doubt.UNDERFLOW if eta < 1e-140 and (terms["u"].any() or terms["source"].any()) else 0
     squares = _marking_squares(approximation, bounds)
     return Estimate(
         bounds, root("norm"), squares, compression + lifted + inexact + rounding, poincare, doubts, h
     )
 
 
-def imbalance(approximation: Approximation) -> float:
-    """A bound of the L2 norm of the even sink that takes up the imbalance of floating parts' data."""
+def imbalance(approximation: Approximation) -> tuple[Any, float]:
+    """The even sink that balances floating parts, as a load; and a bound of the L2 norm of its error."""
     terms, constants = approximation.fields, approximation.setting.constants
     if "part" not in constants:
-        return 0.0
-    signed = terms["algebraic_load"] + terms["interface_load"]
-    sized = terms["quadrature_load"] + terms["boundary_load"] + terms["rounding_load"]
-    net, most, volume = (
-        np.bincount(constants["part"], w + 0 * constants["volume"])
-        for w in (signed, sized, constants["volume"])
+        return 0.0, 0.0
+    zero = np.zeros(constants.count)
+    known = even_shares(constants, terms["algebraic_load"] + terms["interface_load"] + zero)
+    unknown = even_shares(
+        constants, terms["quadrature_load"] + terms["boundary_load"] + terms["rounding_load"] + zero
     )
-    return float(np.sqrt(np.sum(((abs(net) + most) ** 2 / np.maximum(volume, 1e-300))[1:])))
+    return known, float(np.sqrt(np.sum(unknown**2 / constants["volume"])))
 
 
 def _marking_squares(approximation: Approximation, bounds: Bounds) -> Floats:

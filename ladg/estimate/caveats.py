@@ -24,6 +24,7 @@ class Doubt(IntFlag):
     GAINING = auto()
     CROSSING = auto()
     AT_JUMP = auto()  # the cell touches a jump of the Dirichlet data
+    UNDERFLOW = auto()
 
     def where(self, cells: Bools | bool) -> Ints:
         return np.uint16(self) * np.asarray(cells)
@@ -40,6 +41,7 @@ _REASONS = {
     Doubt.INFLOW: "there is inflow through a Neumann face, or it could not be ruled out",
     Doubt.GAINING: "coefficient + velocity.n/2 of a Robin face, or a conductance, may be negative",
     Doubt.CROSSING: "the velocity crosses a contact, or that could not be ruled out",
+    Doubt.UNDERFLOW: "the numbers are so small that their squares underflow; choose other units",
     Doubt.FLOATING: "part of the domain is not shown to be held by a Dirichlet or Robin face or a reaction",
 }
 

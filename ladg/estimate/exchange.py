@@ -32,7 +32,7 @@ class Limits(NamedTuple):
     doubts: Ints
 
 
-def limits(form: Form, ranges: Ranges, group: Group) -> Limits:
+def limits(form: Form, ranges: Ranges, constants: Table, group: Group) -> Limits:
     rule, patch = group.rule, form.patch
     where, sides = face_data(patch, group.faces)
     outflow, cells = normal_velocity(form.problem), patch.faces.cells[group.faces]
@@ -52,6 +52,10 @@ def limits(form: Form, ranges: Ranges, group: Group) -> Limits:
         doubts |= Doubt.CROSSING.where(~(np.minimum(least(outflow), least(-outflow)) >= -slack))
     elif not rule.inner and rule.weight.constant == 0:
         doubts |= Doubt.INFLOW.where(~(least(rule.conductance + 0.5 * outflow) >= -slack))
+    if "part" in constants:  # such a face would hold the part, which was taken to float
+        doubts |= Doubt.FLOATING.where(
+            (weight > slack) & (constants.take("part", patch.index[cells[:, 0]]) > 0) & (not rule.inner)
+        )
     bounded = np.isfinite(weight + skew)
     doubts |= Doubt.COEFFICIENT.where(~bounded)
     return Limits(np.fmax(least_weight, 0), np.where(bounded, weight, 0), np.where(bounded, skew, 0), doubts)

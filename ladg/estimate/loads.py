@@ -42,6 +42,13 @@ def anchors(constants: Table) -> Ints:
     return order[first[parts > 0]]
 
 
+def even_shares(constants: Table, load: Floats) -> Floats:
+    """The sum of a load over each floating part, spread over its cells by their volume; 0 elsewhere."""
+    part, volume = constants["part"], constants["volume"]
+    density = np.bincount(part, load) / np.maximum(np.bincount(part, volume), 1e-300)
+    return np.where(part > 0, density[part] * volume, 0.0)
+
+
 class Loads:
     def __init__(self, patch: Patch, constants: Table) -> None:
         self.patch, self.constants = patch, constants

@@ -242,4 +242,5 @@ def _of_imbalances(goal: Goal, primal: Approximation, adjoint: Approximation, rh
         for each in (primal, adjoint)
     )
     drift = densest * np.sqrt(volume) * (size + primal.setting.poincare.friedrichs * rho)
-    return float(goal.excess * drift + imbalance(primal) * size_star)
+    sink, unknown_sink = imbalance(primal)
+    return float(goal.excess * drift + (abs(sink.sum()) / np.sqrt(volume) + unknown_sink) * size_star)

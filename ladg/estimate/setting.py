@@ -10,6 +10,7 @@ from ladg.compiled import gather
 from ladg.dg.fields import Cells
 from ladg.dg.form import Form
 from ladg.estimate.axis import touches_axis
+from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import update_constants
 from ladg.estimate.exchange import Limits, add_resistances, limits
 from ladg.estimate.loads import Loads, Poincare
@@ -24,6 +25,8 @@ class Setting:
     def __init__(self, form: Form, constants: Table, u: Floats, poincare: Poincare | None) -> None:
         self.constants, self.ranges, self.loads = constants, Ranges(form, u), Loads(form.patch, constants)
         update_constants(form, self.ranges, constants)
+        floats = constants.take("part", form.patch.index[: form.patch.near]) > 0
+        self.ranges.doubts |= Doubt.FLOATING.where(floats & (self.ranges.reaction.largest > 0))
         self._limits: dict[Form, dict[int, Limits]] = {}
         for number, found in self.limits(form).items():
             add_resistances(form, form.conditions.groups[number], found.least_weight, constants)
@@ -41,7 +44,9 @@ class Setting:
         """Of the groups of untied faces, by their place among the form's groups."""
         if form not in self._limits:
             groups = enumerate(form.conditions.groups)
-            self._limits[form] = {k: limits(form, self.ranges, g) for k, g in groups if not g.rule.tied}
+            self._limits[form] = {
+                k: limits(form, self.ranges, self.constants, g) for k, g in groups if not g.rule.tied
+            }
         return self._limits[form]
 
 

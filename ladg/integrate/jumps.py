@@ -6,14 +6,17 @@ from itertools import combinations
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
+from ladg.expression import derivative, ordered
 from ladg.integrate.continuity import suspects, touching
 from ladg.integrate.data import Data
 from ladg.integrate.dirichlet import Simplices, nodal_values
+from ladg.integrate.enclose import first_enclosure
 from ladg.integrate.sides import PROVEN, REFUTED, UNPROVEN, Parts, Side, compare
 from ladg.integrate.switches import find_sites
 
 _OF_SIZE, _OF_RANGE = 4e-15, 1e-12  # a jump below these shares of the data counts as none
 _SEEN = 1e-6  # of the range: a jump that samples show, though they lie 1e-9 of a cell to the side
+_KINKS = "abs", "min", "max"
 _SECTIONS, _SEARCHED = 16, 8
 _ANY_DIRECTION = np.array([1.0, 2**0.5, np.pi])
 
@@ -151,6 +154,39 @@ def _on_edges(groups: list[tuple[Ints, Data]], faces: Simplices, keys: Ints, tol
         if len(a):
             np.maximum.at(verdicts, which[a], compare(side(one, a), side(other, b), tolerances.proven))
     return verdicts[which].reshape(keys.shape)
+
+
+def _steepest(data: Data) -> Floats:
+    """A bound of the slope times the face's size, where that is finite; else 0."""
+    slopes = [derivative(data.exprs[0], axis) for axis in "xyz"[: data.corners.shape[2]]]
+    ends = np.array([first_enclosure(replace(data, exprs=(slope,)), 1)[:2] for slope in slopes])
+    with np.errstate(invalid="ignore"):
+        sizes = abs(ends).max(axis=1) * np.ptp(data.corners, axis=1).T
+    return np.where(np.isfinite(sizes), sizes, 0).max(axis=0)
+
+
+def hidden_ramps(faces: Simplices, values: Floats) -> Bools:
+    """The faces on which a branch may take the data through its range within 1e-9 of their size.
+
+    The lifting would not see so narrow a branch. At a vertex the enclosures miss it too, so samples look.
+    """
+    found, shares = np.zeros(len(values), bool), 10.0 ** -np.arange(9, 18, 2)[:, None]
+    for rows, data in faces.groups():
+        if not data.opaque and any(node.piecewise or node.op in _KINKS for node in ordered(data.exprs)):
+            found[rows] = _steepest(data) > 1e9 * np.ptp(values) + 1e3 * abs(values).max()
+            vertices = data.corners[:, :, None]
+            steps = shares * (vertices.mean(axis=1, keepdims=True) - vertices)
+            apart = ((abs(steps) > 1e-14 * abs(vertices)) | (steps == 0)).all(axis=3)
+            points, places = vertices + steps, np.arange(len(rows))
+            near = replace(data, inside=None).sample(
+                places, points.reshape(len(rows), -1, points.shape[3]), False
+            )
+            with np.errstate(invalid="ignore"):
+                change = abs(np.diff(near.reshape(apart.shape), axis=2))
+                found[rows] |= (
+                    apart[..., 1:] & (change > 1e-3 * np.ptp(values) + 1e-6 * abs(values).max())
+                ).any(axis=(1, 2))
+    return found
 
 
 def is_one_smooth_formula(faces: Simplices) -> bool:

@@ -16,7 +16,7 @@ from ladg.arrays import Bools, Floats, Ints
 from ladg.expression import Expr
 from ladg.integrate.data import measures
 from ladg.integrate.dirichlet import Simplices, interpolation_errors, nodal_values
-from ladg.integrate.jumps import Verdicts, examine, is_one_smooth_formula
+from ladg.integrate.jumps import Verdicts, examine, hidden_ramps, is_one_smooth_formula
 from ladg.integrate.lagrange import basis, bernstein, lattice, to_bernstein
 from ladg.integrate.rules import gauss_rule
 from ladg.integrate.sides import PROVEN, REFUTED, UNPROVEN
@@ -222,6 +222,8 @@ def mismatch(
             verdicts = _cell_verdicts(found, faces, cells, len(points))
             result.jumps[:], result.unproven[:] = verdicts == REFUTED, verdicts == UNPROVEN
             result = replace(result, discontinuous=found.worst == REFUTED)
+    if (ramps := hidden_ramps(boundary, fine)).any():
+        result.unproven[:] |= np.isin(cells, faces[ramps]).sum(axis=1) >= dim
     if len(cells) == 0 or boundary.are_polynomial(degree):
         return result
     marked = np.zeros(len(points), bool)

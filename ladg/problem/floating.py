@@ -15,7 +15,7 @@ from ladg.integrate.project import integral, project
 from ladg.mesh.labels import row_keys
 from ladg.mesh.mesh import Mesh, show_point
 from ladg.problem.boundary import normal_component
-from ladg.problem.problem import Condition, Problem
+from ladg.problem.problem import NORMAL, Condition, Problem
 from ladg.problem.samples import Samples, Sides, cell_samples, inner_sides
 
 BALANCE = 1e-8  # the imbalance that passes, as a share of the integral of the data's absolute value
@@ -137,7 +137,11 @@ def _uptake_cells(problem: Problem, cells: Bools, *, with_flow: bool) -> Ints:
     for uptake, carried, scale, samples in terms:
         noise = 0.0 if carried is ZERO else _CANCELLED * scale
         found.append(samples.cells[(np.abs(_straight(samples)(uptake + carried)[0]) > noise).any(axis=1)])
-    if problem.reaction is not ZERO and spreading is ZERO:  # samples may miss a narrow reaction
+    for condition, sides in _natural_sides(problem, cells):  # samples may miss a narrow patch
+        if (uptake := condition.coefficient) is not ZERO and not uptake.variables & {n.value for n in NORMAL}:
+            means = project(uptake, sides.corners, mesh.regions[sides.cells], 0, inside=sides.inside).values
+            found.insert(0, sides.cells[(means[:, 0] != 0) & (flow is ZERO)])
+    if problem.reaction is not ZERO and spreading is ZERO:  # or a narrow reaction
         missed = np.setdiff1d(np.flatnonzero(cells), found[-1])
         means = project(problem.reaction, mesh.points[mesh.cells[missed]], mesh.regions[missed], 0).values
         found.append(missed[means[:, 0] != 0])

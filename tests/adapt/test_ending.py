@@ -42,6 +42,12 @@ def test_cells_that_cannot_be_halved_stall_the_run():
     assert "too small" in run.message
 
 
+def test_a_nonlinear_estimate_that_hardly_falls_stalls_the_run():
+    run = fault("cubic-conductivity")
+    assert (run.status, run.solution()([0.5, 0.1])) == ("stalled", pytest.approx(252.27, abs=0.05))
+    assert "too slowly" in run.message
+
+
 def test_auto_keeps_no_local_step_that_spoils_the_bound():
     auto, classical = (
         fault("insulating-half", mesh=box(16), method={"scheme": s}, stop={"iterations": 6})

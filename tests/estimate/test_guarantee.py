@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from runs import box, column, fault, finished, integrated
+from runs import box, column, fault, finished, integrated, start
 
 
 def layered(contrast):
@@ -49,6 +49,39 @@ def test_a_jump_loses_the_guarantee(name):
 def test_so_does_one_at_a_vertex_or_inside_a_face(step, divisions):
     boundary = [{"group": "top", "dirichlet": f"300 + 0.1*{step}"}, {"neumann": 0}]
     assert not finished(mesh=box(divisions), source=1, boundary=boundary).guaranteed
+
+
+@pytest.mark.parametrize("ramp", ["min(1, 1e15*x)", "where(x < 1e-12, 1e12*x, 1)"])
+def test_so_does_a_ramp_that_is_too_narrow_to_lift(ramp):
+    assert not finished(
+        mesh=box(4), source=0, boundary=[{"group": "top", "dirichlet": ramp}, {"neumann": 0}]
+    ).guaranteed
+
+
+def test_so_do_numbers_whose_squares_underflow():
+    assert "underflow" in finished(mesh=box(2), source=1e-170).caveats[0]
+
+
+def test_a_robin_patch_between_the_samples_holds_its_part():
+    patch = {"group": "top", "robin": {"coefficient": "where(abs(x - 0.11) < 1e-4, 1e6, 0)", "ambient": 5}}
+    assert not start(mesh=box(3), source="x - 0.5", boundary=[patch, {"neumann": 0}]).problem.floating
+
+
+def test_an_absorbing_spot_between_the_samples_is_found():
+    spot = "where((x - 0.31)^2 + (y - 0.43)^2 < 4e-4, 1e3, 0)"
+    run = finished(12, mesh=box(3), source=1, reaction=spot, boundary=[{"neumann": 0}])
+    assert run.guaranteed
+    assert run.solution()([0.31, 0.43]) == pytest.approx(1 / (1e3 * np.pi * 4e-4), rel=0.15)
+
+
+def test_floating_data_that_are_slightly_out_of_balance_leave_no_floor():
+    run = finished(
+        mesh=box(4),
+        source=1 + 1e-9,
+        boundary=[{"group": "left", "neumann": -1}, {"neumann": 0}],
+        method={"degree": 2},
+    )
+    assert run.history[0]["eta"] < 1e-11
 
 
 @pytest.mark.parametrize("name", ["refused-point-source", "refused-velocity-by-region"])
