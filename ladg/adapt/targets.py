@@ -28,7 +28,7 @@ class Target(NamedTuple):
 def is_noise(history: Sequence[Mapping[str, Any]]) -> bool:
     eta, rounding = history[-1]["eta"], history[-1].get("eta_rounding") or 0.0
     return bool(
-        eta <= (STALLED_NOISE if len(history) > 1 and eta > 0.8 * history[-2]["eta"] else NOISE) * rounding
+        eta <= (STALLED_NOISE if len(history) > 1 and eta >= history[-2]["eta"] else NOISE) * rounding
     )
 
 

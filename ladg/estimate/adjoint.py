@@ -48,8 +48,12 @@ def weights_on(problem: Problem, output: Output, label: int) -> tuple[Expr, Expr
 def _enclosed(expr: Expr, corners: Floats, regions: Ints, **sides: Any) -> Enclosed:
     """With an allowance for rounding, which follows the integral of the absolute value."""
     found, rough = integral(expr, corners, regions, **sides), project(expr, corners, regions, 0, **sides)
-    size = measures(corners) @ abs(rough.values[:, 0]) + np.sqrt(measures(corners)) @ rough.oscillation
-    return Enclosed(found.value, np.inf if found.unresolved else found.error + 1e-13 * size)
+    sizes = measures(corners) * abs(rough.values[:, 0]) + np.sqrt(measures(corners)) * rough.oscillation
+    extents = np.ptp(corners, axis=1)  # a point is exact along an axis on which its simplex does not extend
+    moved = (abs(corners).max(axis=1) / np.where(extents > 0, extents, np.inf)).max(axis=1)
+    return Enclosed(
+        found.value, np.inf if found.unresolved else found.error + sizes @ (1e-13 + 4e-15 * moved)
+    )
 
 
 def _integral(patch: Patch, inside: Expr, by_label: list[Expr]) -> Enclosed:

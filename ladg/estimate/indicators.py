@@ -164,27 +164,29 @@ def is_stretched(k: Symbols) -> Bools:
     return stretch(k) > 4 * k.space.dim
 
 
+def displacement(k: Symbols) -> Floats:
+    """How far rounding moves a point of the cell, over the cell's thickness."""
+    return EPSILON * _sizes(k.patch.mesh.points.take(k.patch.cells[k.which, 0], axis=0)) * k.slope
+
+
 def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     """Allowances for rounding (docs/bound.md), as an indicator and as a load.
 
     `norm` is |||u_h||| inside K, and `on_faces` the size of the terms on Neumann, Robin and contact faces.
     """
-    values, root, position = (
-        _sizes(k.stored("u")),
-        np.sqrt(k.volume),
-        _sizes(k.patch.mesh.points.take(k.patch.cells[k.which, 0], axis=0)),
-    )
+    values, root, moved = _sizes(k.stored("u")), np.sqrt(k.volume), displacement(k)
     speed, reaction = k.size("velocity").largest, k.size("reaction").largest + k.size("divergence").largest
-    # The terms of the residual before they cancel, as an integral over the cell.
-    terms = k.volume * (k.mean(abs(k.f)) + (speed * k.slope + reaction) * values)
-    terms += k.outflow(abs(k.stored("diffusive_flux")))
+    # The terms of the residual before they cancel, as integrals over the cell.
+    source = k.integral(abs(k.f)) + root * k.stored("oscillation")
+    transport = k.volume * (speed * k.slope + reaction) * values
+    terms = source + transport + k.outflow(abs(k.stored("diffusive_flux")))
+    misplaced = moved * k.space.degree**2 * (source + on_faces + k.space.variable * transport)
     stiffness = k.own(k.ranges.diffusion_max) * k.slope**2 + k.stored("reaction")
-    of_values = 4 * EPSILON * values * root * np.sqrt(stiffness)
-    of_tables = (k.space.rounding + EPSILON * position * k.slope) * norm
-    of_residuals = (
-        k.space.rounding * k.stored("cutoff") * terms / root + 16 * EPSILON * k.stored("trace") * on_faces
+    of_values = 4 * EPSILON * values * root * np.sqrt(stiffness) + (k.space.rounding + moved) * norm
+    of_residuals = k.space.rounding * k.stored("cutoff") * terms / root + k.stored("trace") * (
+        16 * EPSILON * on_faces + misplaced
     )
-    return of_values + of_tables + of_residuals, 8 * EPSILON * (terms + on_faces)
+    return of_values + of_residuals, 8 * EPSILON * (terms + on_faces) + misplaced
 
 
 def rounding_of_a_shift(k: Symbols) -> Any:

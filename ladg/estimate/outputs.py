@@ -106,6 +106,8 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
         "output_size": size,
         "output_measure": star.integral(star.f),
         "output_rounding": rounding,
+        "output_precision": 8 * indicators.EPSILON * k.space.nodes
+        + k.space.degree**2 * indicators.displacement(k),
         "primal_length": primal.length,
         "primal_rest": primal.rest,
         "adjoint_length": dual.length,
@@ -194,8 +196,8 @@ def interval(
         return float(in_cells + kappa * spread + spread_star / kappa) ** 2 / 4 + 1e-7 * rho * rho_star
 
     centre, scale = goal.known.value + np.sum(terms["output_value"]), np.sum(terms["output_size"])
-    floor = np.sum(terms["output_rounding"]) + 8 * indicators.EPSILON * primal.form.space.nodes * (
-        scale + abs(centre)
+    floor = np.sum(terms["output_rounding"] + terms["output_precision"] * terms["output_size"]) + 1e-15 * abs(
+        centre
     )
     error = np.sum(terms["output_error"]) + goal.known.error + floor
     if primal.form.problem.floating:
@@ -205,7 +207,7 @@ def interval(
     if goal.output.averaged and not goal.output.traces and not primal.form.problem.floating:
         # The adjoint's source is the mean's weight, whose integral on this mesh may be the better one.
         total = float(np.sum(terms["output_measure"]))
-        stuck = 1e-13 * abs(total)
+        stuck = float(np.sum(terms["output_precision"] * abs(terms["output_measure"])))
         measure = min(
             measure, Enclosed(total, float(np.sum(terms["source_mean_error"])) + stuck), key=lambda e: e.error
         )

@@ -83,6 +83,36 @@ def test_a_weight_that_jumps_across_periodic_faces_has_no_interval():
     assert answers["fits"].lower < 7 / 12 < answers["fits"].upper
 
 
+@pytest.mark.parametrize(
+    ("keys", "output"),
+    [
+        ({"source": "s^2"}, {"flux": "all"}),
+        (
+            {
+                "source": 0,
+                "boundary": [
+                    {"group": "top", "neumann": "-s^2"},
+                    {"group": "bottom", "dirichlet": 0},
+                    {"neumann": 0},
+                ],
+            },
+            {"flux": "top"},
+        ),
+        ({"source": 0, "boundary": [{"dirichlet": 1}]}, {"integral": "all", "weight": "s^2"}),
+        ({"source": 0, "boundary": [{"dirichlet": "s^2"}]}, {"mean": "top"}),
+        ({"source": "s - 0.5 + 1e-6/3", "reaction": 1e-6, "boundary": [{"neumann": 0}]}, {"mean": "all"}),
+    ],
+)
+@pytest.mark.parametrize("origin", [1e3, 5e6])
+def test_intervals_hold_far_from_the_origin(keys, output, origin):
+    mesh = {"box": [[origin] * 2, [origin + 1] * 2], "divisions": 3}
+    run = finished(
+        mesh=mesh, parameters={"s": f"x - {origin}"}, outputs={"q": output}, method={"degree": 2}, **keys
+    )
+    assert run.answers["q"].guaranteed
+    assert run.answers["q"].lower < 1 / 3 < run.answers["q"].upper
+
+
 def test_fluxes_add_up_to_the_source_with_or_without_an_interval():
     boundary = [
         {"group": "right", "robin": {"coefficient": 3, "ambient": 1}},
