@@ -32,12 +32,8 @@ def test_a_tolerance_below_rounding_stalls_at_once():
 
 
 def test_cells_that_cannot_be_halved_stall_the_run():
-    run = finished(
-        60,
-        mesh={"box": [[1e9], [1e9 + 1]], "divisions": 4},
-        source="exp(1e9 - x)",
-        method={"marking_fraction": 1},
-    )
+    keys = {"diffusion": "where((x - 0.5)*(y - 0.5) > 0, 1e3, 1)", "boundary": [{"dirichlet": "x + y"}]}
+    run = finished(60, mesh=box(2), source=0, method={"marking_fraction": 0.3}, **keys)
     assert run.status == "stalled"
     assert "too small" in run.message
 
