@@ -89,7 +89,7 @@ class System:
     def _excess(self, target: float) -> Callable[[Floats], float]:
         """From a residual to its algebraic term over `target`. A cell's entries sum to its imbalance."""
         setting = self.primal.setting
-        term = setting.loads.of_residual(setting.poincare.friedrichs, target)
+        term = setting.loads.of_residual(setting.poincare.friedrichs, target, self.form.space.nodes)
         return lambda residual: term(residual @ np.ones(residual.shape[1])) / target
 
     def solve_nonlinear(self) -> Floats:

@@ -76,7 +76,7 @@ class Loads:
         diameter = float(np.linalg.norm(upper - lower))
         return Poincare(1 / sqrt(diffusion * eigenvalue), diameter / sqrt(diffusion), diffusion, True)
 
-    def of_residual(self, friedrichs: float, enough: float) -> Callable[[Floats], float]:
+    def of_residual(self, friedrichs: float, enough: float, nodes: int) -> Callable[[Floats], float]:
         """The algebraic term of an iterate, as a function of its imbalances on the local domain."""
         patch, rows = self.patch, self.patch.index[: self.patch.inner]
         reaction = np.maximum(self.constants.take("reaction", rows), friedrichs**-2)
@@ -84,13 +84,16 @@ class Loads:
         # The cheap bound may be this many times too large. A few more solver steps cost less than a network.
         slack = sqrt(float((weights / self.constants["resistance"][rows, 0]).max()))
         worth_routing = slack > 3000 and 4 * patch.inner > len(patch.mesh)
+        worth_solving = patch.inner * nodes**2 > 100 * len(patch.mesh)  # at a high degree a step costs more
 
         def term(imbalance: Floats) -> float:
             cheap = sqrt(2 * float(np.einsum("i,i,i", imbalance, imbalance, weights)))
-            if cheap <= enough or not worth_routing:
+            if cheap <= enough or not (worth_routing or worth_solving):
                 return cheap
             load = imbalance if patch.is_global else np.bincount(rows, imbalance, len(patch.mesh))
-            return min(cheap, self.network.routed(load))
+            return min(
+                cheap, self.network.bound(load, enough)[0] if worth_solving else self.network.routed(load)
+            )
 
         return term
 
