@@ -67,13 +67,16 @@ def answers(
     task: Task, found: Assessment, caveats: list[str], plain: Callable[[Output], float]
 ) -> dict[str, Answer]:
     """`caveats` are those of the energy bound. `plain` reads an output off the solution."""
-    solved = zip(found.intervals, found.finest.estimates[1:], strict=True)  # in the order of the outputs
+    places = {goal.output.name: place for place, goal in enumerate(task.goals)}
     result = {}
     for output in (output for output in task.problem.outputs if output.kind != "line"):
         if reason := task.unproven.get(output.name):
             result[output.name] = Answer(plain(output), None, None, False, (f"no interval: {reason}",))
         else:
-            interval, adjoint = next(solved)
+            interval, adjoint = (
+                found.intervals[places[output.name]],
+                found.finest.estimates[1 + places[output.name]],
+            )
             result[output.name] = _answer(interval, caveats, adjoint.doubts & ~found.estimate.doubts)
     return result
 

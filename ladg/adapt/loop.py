@@ -49,7 +49,7 @@ def local_domain(guide: Guide, iterate: Iterate, last: Assessment, marked: Ints)
     if choice != iterate.choice and guide.fits(choice, count, count):
         guide.admit(iterate, choice, count, count)
         return recast(task, refined(iterate, refinement), choice), np.arange(count)
-    domain = local_cells(task, iterate.choice, refinement, guide.history)
+    domain = local_cells(task, last, iterate.choice, refinement, guide.history)
     guide.admit(iterate, iterate.choice, count, len(domain))
     return refined(iterate, refinement), domain
 

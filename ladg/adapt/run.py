@@ -15,7 +15,7 @@ from ladg.adapt.iterate import Assessment, Choice, Iterate, Stopwatch
 from ladg.adapt.loop import adapt
 from ladg.adapt.start import first_iterate, make_task
 from ladg.adapt.step import approximate, reassess
-from ladg.adapt.targets import about_noise, is_noise, out_of_reach, unmet
+from ladg.adapt.targets import about_noise, is_noise, limited_by_solves, out_of_reach, unmet
 from ladg.compiled import serial_blas
 from ladg.dg.form import Form
 from ladg.dg.solution import Solution, make_solution
@@ -93,6 +93,10 @@ class Run:
             self._end("stalled", "; ".join(target.obstacle for target in targets))
         elif targets and self.problem.nonlinear and out_of_reach(stop, self.history, targets[0].excess):
             self._end("stalled", "the estimate falls too slowly ever to meet the tolerance; try one in %")
+        elif not self.method.solver_tolerance and not self.caveats and limited_by_solves(self.history):
+            self._end(
+                "stalled", "rounding in the linear solves raises the bound; an offset of u adds to that"
+            )
         elif number >= stop.iterations or (fixed is not None and number > len(fixed)):
             self._end("iteration_limit")
 

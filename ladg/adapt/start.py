@@ -32,7 +32,8 @@ def why_no_interval(problem: Problem, output: Output) -> str:
 
 def make_task(problem: Problem, method: Method) -> Task:
     reasons = {output.name: why_no_interval(problem, output) for output in problem.outputs}
-    solvable = [make_goal(problem, output) for output in problem.outputs if not reasons[output.name]]
+    by_name = sorted(problem.outputs, key=lambda output: output.name)  # a resumed case may list them anew
+    solvable = [make_goal(problem, output) for output in by_name if not reasons[output.name]]
     for goal in (goal for goal in solvable if periodic_caveats(goal.adjoint)):
         reasons[goal.output.name] = "its weight is not proven to agree across the periodic faces"
     goals = tuple(goal for goal in solvable if not reasons[goal.output.name])

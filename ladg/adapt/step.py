@@ -166,7 +166,8 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
             estimate = _estimate(
                 approximation, u + (means @ left) / (means @ (defect - left)) * change, timed
             )
-    return estimate
+    unheld = system.shifted and not estimate.poincare.grounded
+    return replace(estimate, doubts=estimate.doubts | Doubt.UNHELD) if unheld else estimate
 
 
 def _estimate(approximation: Approximation, solved: Floats, timed: Stopwatch) -> Estimate:

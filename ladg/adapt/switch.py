@@ -12,6 +12,7 @@ import numpy as np
 
 from ladg.adapt.iterate import Assessment, Choice, Task
 from ladg.arrays import Ints
+from ladg.estimate.caveats import Doubt
 from ladg.mesh.adaptive import Refinement
 from ladg.mesh.neighbours import with_vertex_layers
 
@@ -48,13 +49,17 @@ def _chooses(task: Task) -> bool:
 
 
 def local_cells(
-    task: Task, choice: Choice, refinement: Refinement, history: Sequence[Mapping[str, Any]]
+    task: Task, last: Assessment, choice: Choice, refinement: Refinement, history: Sequence[Mapping[str, Any]]
 ) -> Ints:
     """The new cells with their layers of neighbours, or all cells."""
     method, mesh = task.method, refinement.mesh
     # Fluxes add up only after a global step, and an interface term would undo a thorough sharpening.
     needs_all = any(goal.output.fluxes for goal in task.goals) or choice.sharpening == "all"
-    if method.scheme != "classical" and not (_chooses(task) and needs_all):
+    if (
+        method.scheme != "classical"
+        and not (_chooses(task) and needs_all)
+        and not last.estimate.doubts & Doubt.UNHELD
+    ):
         layers = 0 if method.subdomains and mesh.hanging else method.unrefined_layers
         local = with_vertex_layers(mesh, refinement.children, layers)
         if not (_chooses(task) and goes_global(history, len(local), len(mesh))):

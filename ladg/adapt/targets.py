@@ -1,6 +1,7 @@
 """The tolerances of `stop`: which are not met yet, which cannot be, and what to refine for the others."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,14 @@ def about_noise(iterate: Iterate, found: Assessment) -> str:
         )
     return (
         "rounding limits the accuracy" if 1e-3 * norm < eta < norm else "the solution is exact up to rounding"
+    )
+
+
+def limited_by_solves(history: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether two global steps in a row raised the bound, and left it mostly to the solver's residual."""
+    pairs = list(pairwise(history[-3:]))
+    return len(pairs) == 2 and all(
+        new["scheme"] == "global" and 2 * new["eta_algebraic"] > new["eta"] > old["eta"] for old, new in pairs
     )
 
 
@@ -90,6 +99,8 @@ def _of_output(name: str, given: Tolerance, interval: Interval, entries: int) ->
 
 
 def unmet(task: Task, stop: Stop, iterate: Iterate, found: Assessment, noise: bool) -> list[Target]:
+    if found.estimate.doubts & Doubt.UNHELD:
+        return [Target(np.inf, found.estimate.squares, "")]
     targets = [_of_energy(stop, iterate, found.estimate, noise)]
     intervals = {
         goal.output.name: interval for goal, interval in zip(task.goals, found.intervals, strict=True)

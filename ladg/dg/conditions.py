@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ladg.arrays import Bools, Floats, Ints
+from ladg.dg.coefficients import varies
 from ladg.dg.space import Space
 from ladg.errors import InputError
 from ladg.expression import Expr
@@ -95,6 +96,7 @@ class Conditions:
         numbers = np.array([distinct[rule] for rule in self.rules])[self.labels]
         chosen = {rule: self.listed[own & (numbers == k)] for rule, k in distinct.items()}
         self.groups = [self._group(rule, faces) for rule, faces in chosen.items() if len(faces)]
+        self.vary = any(varies(rule.source, rule.conductance) for rule in distinct)  # along their faces
         self.tied: Bools = np.ones(len(first), bool)
         self.tied[self.listed] = np.array([rule.tied for rule in self.rules])[self.labels]
         self.broken = ~self.tied & (second >= 0) if problem.interfaces else None  # u jumps there

@@ -25,6 +25,7 @@ class Doubt(IntFlag):
     CROSSING = auto()
     AT_JUMP = auto()  # the cell touches a jump of the Dirichlet data
     UNDERFLOW = auto()
+    UNHELD = auto()  # beside FLOATING: the matrix too is singular, so the level of u_h means nothing yet
 
     def where(self, cells: Bools | bool) -> Ints:
         return np.uint16(self) * np.asarray(cells)

@@ -180,7 +180,15 @@ def rounding(k: Symbols, norm: Floats, on_faces: Any) -> tuple[Floats, Floats]:
     source = k.integral(abs(k.f)) + root * k.stored("oscillation")
     transport = k.volume * (speed * k.slope + reaction) * values
     terms = source + transport + k.outflow(abs(k.stored("diffusive_flux")))
-    misplaced = moved * k.space.degree**2 * (source + on_faces + k.space.variable * transport)
+    misplaced = (
+        moved
+        * k.space.degree**2
+        * (
+            varies(k.problem.source) * source
+            + k.space.variable * transport
+            + k.form.conditions.vary * on_faces
+        )
+    )
     stiffness = k.own(k.ranges.diffusion_max) * k.slope**2 + k.stored("reaction")
     of_values = 4 * EPSILON * values * root * np.sqrt(stiffness) + (k.space.rounding + moved) * norm
     of_residuals = k.space.rounding * k.stored("cutoff") * terms / root + k.stored("trace") * (

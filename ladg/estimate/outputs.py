@@ -100,6 +100,11 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
     )
     size += k.norm(primal.transport) * dual.size + primal.norm * dual.norm
     rounding = k.stored("eta_rounding") * dual.norm + star.stored("eta_rounding") * primal.norm
+    sampled = (
+        varies(each.problem.source, *(c.value for c in each.problem.conditions)) or each.form.conditions.vary
+        for each in (k, star)
+    )
+    moves = k.space.variable or any(sampled)
     return {
         "output_value": value,
         "output_error": error + primal.against_lifting(dual) + dual.against_lifting(primal),
@@ -107,7 +112,7 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
         "output_measure": star.integral(star.f),
         "output_rounding": rounding,
         "output_precision": 8 * indicators.EPSILON * k.space.nodes
-        + k.space.degree**2 * indicators.displacement(k),
+        + moves * k.space.degree**2 * indicators.displacement(k),
         "primal_length": primal.length,
         "primal_rest": primal.rest,
         "adjoint_length": dual.length,

@@ -44,6 +44,34 @@ def test_a_nonlinear_estimate_that_hardly_falls_stalls_the_run():
     assert "too slowly" in run.message
 
 
+def test_outputs_may_be_listed_in_another_order_on_resuming():
+    outputs = {"a": {"integral": "all"}, "b": {"integral": "all", "weight": "100*x"}}
+    keys = {"mesh": box(4), "source": 1, "method": {"degree": 1}}
+    saved = {name: array.copy() for name, array in finished(2, outputs=outputs, **keys).state().items()}
+    answer = finished(3, state=saved, outputs=dict(reversed(outputs.items())), **keys).answers["a"]
+    assert answer.lower < 0.0351442537 < answer.upper
+
+
+def test_no_tolerance_is_met_before_the_spot_that_holds_the_body_is_found():
+    spot = "where((x - 0.31)^2 + (y - 0.43)^2 < 9e-6, 1e3, 0)"
+    keys = {"boundary": [{"neumann": 0}], "method": {"degree": 1}, "stop": {"tolerance": "20%"}}
+    run = finished(mesh=box(3), source=1, reaction=spot, **keys)
+    assert run.status == "converged"
+    assert run.solution()([0.31, 0.43]) == pytest.approx(1 / (1e3 * np.pi * 9e-6), rel=0.5)
+
+
+def test_a_run_whose_solves_drown_in_rounding_ends():
+    inclusion = "where(abs(x - 0.5) < 0.25 and abs(y - 0.5) < 0.25, 1e12, 1)"
+    boundary, stop = (
+        [{"group": "left", "dirichlet": 300}, {"neumann": 0}],
+        {"tolerance": "1%", "iterations": 15},
+    )
+    assert finished(mesh=box(4), source=1, diffusion=inclusion, boundary=boundary, stop=stop).status in (
+        "stalled",
+        "converged",
+    )
+
+
 def test_auto_keeps_no_local_step_that_spoils_the_bound():
     auto, classical = (
         fault("insulating-half", mesh=box(16), method={"scheme": s}, stop={"iterations": 6})
