@@ -28,8 +28,11 @@ class Faces(NamedTuple):
 
 
 def tie(matrix: BlockMatrix, mirrors: Ints, vertices: Ints, wanted: Bools) -> Faces:
-    """Tie the `wanted` blocks' cells, if they share a whole side."""
-    faces = untied(mirrors)
+    """Tie two cells that share a whole side, if both their blocks are `wanted`.
+
+    Rounding can put one block of a face on either side of a threshold, even in a symmetric matrix.
+    """
+    faces, wanted = untied(mirrors), wanted & wanted[mirrors]
     in_chunks(
         _find_turns, matrix.rows, matrix.blocks, np.ascontiguousarray(vertices, np.int32), wanted, faces
     )

@@ -3,7 +3,7 @@ import pytest
 from linear_systems import regimes, stretched, system
 from scipy.sparse.linalg import spsolve
 
-from ladg.linalg import BlockMatrix, CoarseSpace, Solver, frontal, nodal, subspace, watching
+from ladg.linalg import BlockMatrix, CoarseSpace, Solver, elements, frontal, nodal, subspace, watching
 from ladg.linalg.cuts import dissect
 from ladg.linalg.merging import Graph, merge
 from ladg.linalg.ordering import couplings
@@ -49,6 +49,14 @@ def test_graded_and_thin_tetrahedra_do_not_stall(keys):
     solved = case.solve(1e-6)
     assert solved.solver == "gmres+two-level" and solved.steps <= 30
     assert relative_residual(case.matrix.to_scipy(), case.rhs, solved.x) <= 1e-6
+
+
+def test_a_face_that_looks_weak_from_one_side_only_is_untied_from_both():
+    matrix, space = ring(8)
+    wanted, mirrors = np.ones(len(matrix.indices), bool), matrix.mirrors()
+    wanted[1] = False
+    apart = elements.tie(matrix, mirrors, space.vertices, wanted).turns == elements.UNTIED
+    assert set(np.flatnonzero(apart)) == {*matrix.indptr[:-1], 1, mirrors[1]}
 
 
 def test_a_jump_that_cuts_cells_soon_goes_to_the_direct_solver():
