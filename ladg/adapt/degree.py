@@ -13,6 +13,7 @@ STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get
 # Well-shaped cells get one in 3D and from degree 4, up to so many cells times the degree. It takes a third
 # off the bound and doubles the time of a step, which on a larger mesh is better spent on refining.
 THOROUGH = 50_000
+RESOLVED = 0.003  # the bound's share of the norm from which `auto` sharpens cells that it stretched itself
 CHEAP = 500_000  # entries of the diagonal blocks, up to which a step takes a fraction of a second
 WIDESPREAD, EVERYWHERE = 0.05, 0.3  # shares of the cells that are marked
 
@@ -87,10 +88,14 @@ def next_choice(task: Task, iterate: Iterate, last: Assessment, degree: int, cel
     old = iterate.choice
     if task.method.scheme == "local" or task.method.subdomains:
         return old
-    return _choice(task, degree, cells, old.stretched or _is_stretched(task, last), old.bracket)
+    return _choice(task, degree, cells, old.stretched or _is_stretched(task, iterate, last), old.bracket)
 
 
-def _is_stretched(task: Task, found: Assessment) -> bool:
+def _is_stretched(task: Task, iterate: Iterate, found: Assessment) -> bool:
+    """At a high degree, a few more steps into a layer cost less than a better flux in each of them."""
+    own = not task.method.degree and not task.goals and iterate.number > 1 and not iterate.choice.stretched
+    if own and found.estimate.bounds.eta > RESOLVED * found.estimate.norm:
+        return False
     levels = found.primal.fields, found.finest.primal.fields
     return _sharpens(task) and any(
         terms.root("stretched") > STRETCHED_SHARE * terms.root("indicator") for terms in levels
@@ -103,7 +108,7 @@ def sharper_choice(task: Task, iterate: Iterate, found: Assessment) -> Choice | 
     if (
         not found.primal.form.patch.is_global
         or bounds.eta < 1e3 * bounds.eta_rounding
-        or not _is_stretched(task, found)
+        or not _is_stretched(task, iterate, found)
     ):
         return None
     if not old.stretched:

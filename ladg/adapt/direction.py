@@ -23,7 +23,8 @@ from ladg.mesh.splitting import split_edges
 LONG = 0.75  # an edge is split if it has this share of the cell's longest
 OBTUSE = 0.25  # a cell has a large angle if its sine is below this
 LONG_IF_OBTUSE = 0.4  # the share from which the edge opposite to such an angle is split
-ISOTROPIC = 2.0  # `auto` sees no direction where the variation differs by less than this factor
+# `auto` sees no direction where the variation differs by less than this factor. Tetrahedra degenerate sooner.
+ISOTROPIC = {1: 2.0, 2: 2.0, 3: 4.0}
 WELL_SHAPED = 3.0  # diameter over least height, per dimension, up to which a cell's shape is protected
 MOST_STRETCHED = 1e6
 FINEST = 1e-11  # a height below this share of the coordinates is not thinned any further
@@ -163,7 +164,7 @@ class _Round:
         isotropic = at_singularity | (height < FINEST * np.abs(corners[:, 0]).max(axis=1))
         if self.auto:  # one order alone may have a direction by chance; across a layer both have the same
             weakest, strongest = np.linalg.eigvalsh(_unit(top) + _unit(lower))[:, [0, -1]].T
-            isotropic |= strongest <= ISOTROPIC**2 * weakest
+            isotropic |= strongest <= ISOTROPIC[mesh.dim] ** 2 * weakest
         metric = np.where(isotropic[:, None, None], 0, _unit(top)) + np.eye(mesh.dim) / MOST_STRETCHED**2
 
         first, second = local_edges(mesh.dim).T

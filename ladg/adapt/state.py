@@ -60,4 +60,5 @@ def from_format_1(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """There each cell rounded its own fluxes, so their jumps count until the cell is solved again."""
     named = dict(zip((*_DATA, *_ERRORS), (*arrays["data"].T, *arrays["errors"].T), strict=True))
     named |= {"diffusive_flux": arrays["flux"][:, 0], "convective_flux": arrays["flux"][:, 1]}
+    named["source_moment_error"] = named["source_error"]  # which bounds it
     return {**arrays, **named, "rounded_apart": np.ones(len(arrays["cells"]), bool)}

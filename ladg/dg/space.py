@@ -103,6 +103,20 @@ class Space:
         return np.linalg.inv(scale * ((self.lattice[:, None] / self.degree) ** self.lattice).prod(axis=2))
 
     @cached_property
+    def by_degree(self) -> tuple[Floats, Floats]:
+        """From values at the points to the coefficients in an orthonormal basis of the source's space,
+        without the constant; and from the squares of those to their sums for each degree from 1.
+        """
+        root, top = np.sqrt(self.weights)[:, None], self.source_degree
+        known, degrees = root, list[int]()
+        for n in range(1, top + 1):
+            values = root * lagrange.basis(n, self.points)
+            new = np.linalg.svd(values - known @ (known.T @ values), full_matrices=False)[0]
+            known = np.hstack([known, new[:, : values.shape[1] - known.shape[1]]])
+            degrees += [n] * (known.shape[1] - 1 - len(degrees))
+        return (root * known[:, 1:]).T.copy(), 1.0 * (np.arange(1, top + 1)[:, None] == degrees)
+
+    @cached_property
     def onto_modes(self) -> Floats:
         """The projection (q, q) of values at a face's points on P_r."""
         modes = self.modes(self.face_points)

@@ -31,15 +31,26 @@ def nonconformity(k: Symbols) -> Floats:
     return np.sqrt(k.energy(k.nodal_gap, k.grad_gap) + missed_energy(k, k.nodal_gap, k.grad_gap))
 
 
-def residual(k: Symbols, excess: Floats | None = None) -> Floats:
-    """eta_R = m_K ||(I - pi_0) r||_K. Adding the `excess` div(q - beta s) to r gives eta_RC."""
-    norm, oscillation = (
-        k.deviation(k.residual if excess is None else k.residual + excess),
-        k.stored("oscillation"),
-    )
+def _with_oscillation(k: Symbols, norm: Floats, oscillation: Floats) -> Floats:
+    """f - f_h is orthogonal to the rest of r if that is a polynomial of its degree."""
     if varies(*k.problem.velocity, k.problem.reaction):
-        return k.stored("cutoff") * (norm + oscillation)
-    return k.stored("cutoff") * np.sqrt(norm**2 + oscillation**2)  # f - f_h is orthogonal to polynomials
+        return norm + oscillation
+    return np.sqrt(norm**2 + oscillation**2)
+
+
+def residual(k: Symbols) -> Floats:
+    """eta_R = m_K ||(I - pi_0) r||_K."""
+    return k.stored("cutoff") * _with_oscillation(k, k.deviation(k.residual), k.stored("oscillation"))
+
+
+def graded_residual(k: Symbols, excess: Any) -> Floats:
+    """eta_RC = (sum over n of m_(K,n)^2 ||(pi_n - pi_(n-1)) w||_K^2)^(1/2), for w = r + `excess`."""
+    (modes, by_degree), (*_, beyond) = k.space.by_degree, k.cutoffs
+    w = k.residual + excess
+    w -= w[0].copy()
+    squares = k.volume * np.einsum("nc,nc->c", k.cutoffs[:-1] - beyond, by_degree @ (modes @ w) ** 2)
+    norm = np.sqrt(squares + beyond * k.norm(w - k.mean(w)) ** 2)
+    return _with_oscillation(k, norm, np.sqrt(beyond) * k.stored("oscillation"))
 
 
 def convection(k: Symbols, excess: Floats) -> Floats:
@@ -130,13 +141,20 @@ def _roughness(k: Symbols, kind: str = "rough") -> Floats:
 
 
 def quadrature(k: Symbols) -> tuple[Any, Any]:
-    """What quadrature can miss of the residual's norm, and of its integral (docs/bound.md, lemma 4)."""
-    norm, load = k.stored("source_error"), k.stored("source_mean_error")
+    """What quadrature can miss of the coefficients' part of r: of its norm, and of its integral (lemma 4)."""
     if not k.space.variable:
-        return norm, load
+        return 0.0, 0.0
     transport = k.size("velocity").rough * (k.norm(k.grad_u) + k.norm(k.grad_gap))
-    norm = norm + 2 * (_roughness(k) * k.height * np.sqrt(k.volume) + transport)
-    return norm, load + 2 * k.height * _roughness(k, "fine") * k.volume
+    norm = 2 * (_roughness(k) * k.height * np.sqrt(k.volume) + transport)
+    return norm, 2 * k.height * _roughness(k, "fine") * k.volume
+
+
+def source_quadrature(k: Symbols) -> Floats:
+    """min(m_K ||e||_K, m_K ||pi_p e||_K + m_(K,p+1) ||e||_K), for the source's interpolation error e."""
+    cutoff, error = k.stored("cutoff"), k.stored("source_error")
+    return np.minimum(
+        cutoff * error, cutoff * k.stored("source_moment_error") + np.sqrt(k.cutoffs[-1]) * error
+    )
 
 
 def lifting(k: Symbols) -> tuple[Any, Any]:
@@ -159,9 +177,9 @@ def stretch(k: Symbols) -> Floats:
     )
 
 
-def is_stretched(k: Symbols) -> Bools:
+def is_stretched(k: Symbols, margin: float = 1) -> Bools:
     """From here on the paper's flux is several times too loose."""
-    return stretch(k) > 4 * k.space.dim
+    return stretch(k) > 4 * margin * k.space.dim
 
 
 def displacement(k: Symbols) -> Floats:

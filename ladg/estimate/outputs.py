@@ -84,7 +84,7 @@ class _Side:
         residual = k.norm(k.f - k.divergence(k.stored("diffusive_flux")) - self.transport) + k.stored(
             "oscillation"
         )
-        residual += indicators.quadrature(k)[0] + indicators.lifting(k)[1]
+        residual += k.stored("source_error") + indicators.quadrature(k)[0] + indicators.lifting(k)[1]
         on_faces = k.stored("on_faces") * lift_on_faces(k.form, z.tables[1], k.rows, k.tables[0])
         return self.energy_error * z.stored("lift") + residual * z.stored("lift_value") + on_faces
 

@@ -61,33 +61,34 @@ def sharpen_potential(approximation: Approximation, loose: Ints) -> None:
 
 @cache
 def _gram(space: Space) -> tuple[Floats, Floats]:
-    """Products (d * d + 1, moments^2) of the reference fields' components and centred divergences; those."""
-    tables = space.cell
+    """Products (d * d + p, moments^2) of the reference fields' components, and of their divergences' parts of
+    each degree; and those divergences in the basis of `Space.by_degree`.
+    """
+    tables, (modes, by_degree) = space.cell, space.by_degree
     products = np.einsum(
         "aqi,bqj->abij", tables.fields * tables.weights[:, None], tables.fields, optimize=True
     )
-    divergences = np.broadcast_to(tables.divergences, (len(tables.weights), space.moments))
-    divergences = divergences - tables.weights @ divergences
-    return np.vstack(
-        [products.reshape(space.dim**2, -1), (divergences.T * tables.weights @ divergences).ravel()]
-    ), divergences
+    divergences = modes @ np.broadcast_to(tables.divergences, (len(tables.weights), space.moments))
+    graded = divergences.T * by_degree[:, None] @ divergences
+    return np.vstack([products.reshape(space.dim**2, -1), graded.reshape(len(graded), -1)]), divergences
 
 
 def _flux_energy(k: Symbols) -> Floats:
     """The matrices of eta_DF^2 + eta_RC^2 in a change of t's moments, with the vectors as a last column."""
     space, weights, inverse = k.space, k.space.cell.weights, k.own(k.ranges.inverse_lower)
-    (products, divergences), stiff = _gram(space), k.stored("cutoff") ** 2
+    (products, divergences), (modes, by_degree), stiff = _gram(space), space.by_degree, k.cutoffs[:-1]
     metric = np.einsum(
         "axc,bxc->cab", k.piola, np.stack([times(inverse, edge[:, None])[:, 0] for edge in k.piola])
     )
     matrices = (
-        np.column_stack([metric.reshape(len(k.rows), -1) * k.volume[:, None], stiff / k.volume]) @ products
+        np.column_stack([metric.reshape(len(k.rows), -1) * k.volume[:, None], (stiff / k.volume).T])
+        @ products
     )
     mismatch = (
         np.einsum("abc,bqc->caq", k.piola, times(inverse, times(k.diffusion, k.grad_u) + k.t)) * weights
     )
     residual = k.residual + k.excess_over_s if k.form.convective else k.residual
-    vectors = (stiff * residual).T * weights @ divergences
+    vectors = (by_degree.T @ stiff * (modes @ residual)).T @ divergences
     vectors -= k.volume[:, None] * (
         mismatch.reshape(len(k.rows), -1) @ space.cell.fields.reshape(-1, space.moments)
     )

@@ -49,11 +49,11 @@ def cell_terms(
     df = flux_term + trace * jumps.hanging
     c1 = indicators.convection(k, k.excess_over_s) if convective else 0.0
     c1_aug = indicators.convection(k, k.excess_over_u) if convective else 0.0
-    rc = indicators.residual(k, k.excess_over_s) if convective else r
-    rc_aug = indicators.residual(k, k.excess_over_u) if convective else r
+    rc = indicators.graded_residual(k, k.excess_over_s if convective else 0.0)
+    rc_aug = indicators.graded_residual(k, k.excess_over_u) if convective else rc
     c2 = compression / np.sqrt(np.maximum(k.stored("reaction"), poincare.weakest)) * reacts
     c2_free = compression * ~reacts
-    quadrature = cutoff * missed + trace * exchange.data_error
+    quadrature = indicators.source_quadrature(k) + cutoff * missed + trace * exchange.data_error
     boundary = cutoff * transport + trace * exchange.residual
     interface = trace * jumps.diffusive
 
@@ -87,7 +87,7 @@ def cell_terms(
         "sharp": curable + interface,
         "sharp_aug": common + rc_aug + upwind_aug.sharp + interface if convective else 0.0,
         "algebraic_load": indicators.imbalance(k) + exchange.solver_load,
-        "quadrature_load": missed_load + carried.missed + exchange.data_load,
+        "quadrature_load": k.stored("source_mean_error") + missed_load + carried.missed + exchange.data_load,
         "boundary_load": np.sqrt(k.volume) * transport + (upwind.load + exchange.boundary_load),
         "interface_load": jumps.load,
         "rounding_load": rounding_load,
@@ -99,7 +99,7 @@ def cell_terms(
         "norm": np.sqrt(energy + exchange.energy),
         "produced": k.integral(k.supply) + exchange.produced,
         "indicator": indicator,
-        "stretched": indicator * indicators.is_stretched(k),
+        "stretched": indicator * indicators.is_stretched(k, margin=1 if k.form.method.degree else 2),
         "doubts": k.stored("data_doubts") | k.own(k.ranges.doubts) | exchange.doubts,
     }
 

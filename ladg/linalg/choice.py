@@ -83,7 +83,7 @@ class Choice:
             budget = self._patience(degree ** (self._dim - 1) / max(self._dim - 1, 1))
             # Split vertices can leave a coarse matrix on which the incomplete factorisation diverges.
             fragile = (
-                self._dim == 3 and not flowing and weak_faces(matrix, sums, mirrored).mean() > _STRETCHED
+                self._dim == 3 and not flowing and weak_faces(matrix, 3, sums, mirrored).mean() > _STRETCHED
             )
             if fragile and not self._short_of_memory:
                 budget = int(min(subspace().steps, _PATIENCE[1]))

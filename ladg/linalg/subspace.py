@@ -26,18 +26,19 @@ from ladg.linalg.memory import available
 from ladg.linalg.merging import Graph, Tree, merge
 
 STEP = 100  # operations of a factorisation that take as long as one step spends on an entry of the matrix
-_WEAK = 0.1  # a face stays untied if it couples less than this share of either cell's strongest,
+# By dimension: factors in 2D are cheap beside the steps that they save.
+_WEAK = {1: 0.1, 2: 0.4, 3: 0.1}  # a face stays untied below this share of either cell's strongest coupling,
 _FLOWING = 0.9  # or if the flow is more than this share of its coupling
 _WORTH_CUTTING = 3e6  # operations for each cell from which a dissection saves more than it takes
 _STEPS = 10  # of a typical solve with the full degree; a lower one takes (degree / lower)^2 times as many
 
 
-def weak_faces(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> Bools:
+def weak_faces(matrix: BlockMatrix, dim: int, sums: Floats, mirrored: Floats) -> Bools:
     """For each block (blocks,), from its `ordering.couplings`."""
     strength = abs(sums) + abs(mirrored)
     strength[matrix.indptr[:-1]] = 0
     strongest = np.maximum.reduceat(strength, matrix.indptr[:-1])
-    weak = strength < _WEAK * np.maximum(
+    weak = strength < _WEAK[dim] * np.maximum(
         np.repeat(strongest, np.diff(matrix.indptr)), strongest[matrix.indices]
     )
     weak[matrix.indptr[:-1]] = False
@@ -65,9 +66,10 @@ class Continuous:
         self, matrix: BlockMatrix, space: CoarseSpace, symmetric: bool, sums: Floats, mirrored: Floats
     ) -> None:
         still = abs(sums - mirrored) <= _FLOWING * (abs(sums) + abs(mirrored))
-        self._faces = tie(
-            matrix, matrix.mirrors(), space.vertices, still & ~weak_faces(matrix, sums, mirrored)
-        )
+        strong = ~weak_faces(matrix, space.vertices.shape[1] - 1, sums, mirrored)
+        self._faces = tie(matrix, matrix.mirrors(), space.vertices, still & strong)
+        # In distorted cells a sweep removes little of what a lower degree leaves.
+        self._distortion = min(1 + 50 * float((~strong).mean()), 4)
         self._matrix, self._points, self._symmetric = matrix, space.interpolation, symmetric
         self._full = nodal.degree_of(self._points)
         self._best = self._option(self._full)
@@ -94,7 +96,8 @@ class Continuous:
                 _, degree, graph, tree = self._option(degree - 1)
 
     def _stepping(self, degree: int) -> float:
-        return _STEPS * (self._full / degree) ** 2 * STEP * self._matrix.data.size
+        steps = _STEPS * (self._full / degree) ** 2 * (self._distortion if degree < self._full else 1)
+        return steps * STEP * self._matrix.data.size
 
     def _option(self, degree: int) -> _Option:
         matrix, dim = self._matrix, self._points.shape[1] - 1

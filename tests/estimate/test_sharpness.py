@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 from runs import box, column, effectivity, fault, finished, from_file
+from scipy.linalg import eigh
+
+from ladg.dg.fields import Cells
+from ladg.integrate import lagrange
+from ladg.integrate.rules import gauss_rule
 
 L_SHAPE = "ladg/problem/examples/l-shape.yaml"
 ROWS = [
@@ -30,6 +35,32 @@ def test_the_default_bound_is_sharp(case, overrides, most):
 def test_at_a_singularity_and_a_high_degree(degree):
     run = from_file(L_SHAPE, method={"degree": degree}, stop={"iterations": 6, "tolerance": None})
     assert 1 <= effectivity(run).min() <= effectivity(run).max() <= 1.6
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 5), (3, 3)])
+def test_the_graded_cutoffs_hold_for_all_polynomials_and_are_not_far_off(dim, degree):
+    keys = {
+        "mesh": {"box": [[0] * dim, [1] + [0.3] * (dim - 1)], "divisions": 1},
+        "method": {"degree": degree},
+    }
+    primal = finished(1, **keys, diffusion=3, reaction=40, source=1).assessment.primal
+    k = primal.symbols(Cells(primal.form.patch, primal.form.space, np.array([0])))
+    points, weights = gauss_rule(dim, 9)
+    values = np.sqrt(weights)[:, None] * lagrange.basis(8, points)
+    slopes = lagrange.gradients(8, points) @ np.linalg.inv(k.corners[0, 1:] - k.corners[0, 0]).T
+    energy = 3 * np.einsum("q,qia,qja->ij", weights, slopes, slopes) + 40 * values.T @ values
+    bases = (
+        np.linalg.qr(np.sqrt(weights)[:, None] * lagrange.basis(n, points))[0] for n in range(degree + 1)
+    )
+    kept = [values.T @ basis @ basis.T @ values for basis in bases] + [values.T @ values]
+    graded = np.tensordot(1 / k.cutoffs[:, 0], np.diff(kept, axis=0), 1)
+    assert 0.5 < eigh(graded, energy, eigvals_only=True)[-1] <= 1
+
+
+def test_the_oscillation_of_a_steep_source_weighs_little_at_a_high_degree():
+    run = from_file("config/cases/wave_front.yaml", method={"degree": 6}, stop={"iterations": 3})
+    assert 1 <= effectivity(run).min() <= effectivity(run).max() <= 5
+    assert (column(run, "eta_r") > 5 * column(run, "error_energy")).all()
 
 
 def test_the_bracket_holds_the_error_closely_where_convection_dominates():
