@@ -19,6 +19,7 @@ from ladg.integrate.data import measures
 from ladg.integrate.project import integral, project
 from ladg.mesh.bisection import start_bisection
 from ladg.mesh.patch import Patch
+from ladg.problem.cancellation import error_on
 from ladg.problem.problem import Output, Problem
 
 
@@ -51,9 +52,9 @@ def _enclosed(expr: Expr, corners: Floats, regions: Ints, **sides: Any) -> Enclo
     sizes = measures(corners) * abs(rough.values[:, 0]) + np.sqrt(measures(corners)) * rough.oscillation
     extents = np.ptp(corners, axis=1)  # a point is exact along an axis on which its simplex does not extend
     moved = (abs(corners).max(axis=1) / np.where(extents > 0, extents, np.inf)).max(axis=1)
-    return Enclosed(
-        found.value, np.inf if found.unresolved else found.error + sizes @ (1e-13 + 4e-15 * moved)
-    )
+    lost = error_on(expr, corners, regions, {name: sides[name] for name in sides if name != "inside"})
+    rounding = np.maximum(sizes * (1e-13 + 4e-15 * moved), measures(corners) * lost).sum()
+    return Enclosed(found.value, np.inf if found.unresolved else found.error + rounding)
 
 
 def _integral(patch: Patch, inside: Expr, by_label: list[Expr]) -> Enclosed:

@@ -11,6 +11,7 @@ from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import lever
 from ladg.estimate.loads import Poincare, even_shares
+from ladg.estimate.noise import KEYS
 from ladg.estimate.setting import Approximation
 
 NEGLIGIBLE = 0.05  # below this share of the bound, sharpening a term costs more time than refining
@@ -53,6 +54,7 @@ class Estimate:
     poincare: Poincare
     doubts: int
     h: float  # the largest diameter
+    cancelling: str = ""  # the key whose formula makes most of the allowance for rounding, if one does
 
 
 def combine(approximation: Approximation) -> Estimate:
@@ -111,9 +113,10 @@ def combine(approximation: Approximation) -> Estimate:
     doubts = int(np.bitwise_or.reduce(terms["doubts"])) | (0 if poincare.grounded else Doubt.FLOATING)
     doubts |= Doubt.UNDERFLOW if eta < 1e-140 and (terms["u"].any() or terms["source"].any()) else 0
     squares = _marking_squares(approximation, bounds)
-    return Estimate(
-        bounds, root("norm"), squares, compression + lifted + inexact + rounding, poincare, doubts, h
-    )
+    lost, key = max((root(f"lost_in_{key}"), key) for key in KEYS)
+    cancelling = key if 2 * lost > rounding > 1e-11 * root("norm") else ""
+    spread = compression + lifted + inexact + rounding
+    return Estimate(bounds, root("norm"), squares, spread, poincare, doubts, h, cancelling)
 
 
 def imbalance(approximation: Approximation) -> tuple[Any, float]:

@@ -5,6 +5,7 @@ from enum import IntFlag, auto
 import numpy as np
 
 from ladg.arrays import Bools, Ints
+from ladg.problem.cancellation import worst_key
 from ladg.problem.problem import Problem
 from ladg.problem.settings import Method
 
@@ -26,6 +27,7 @@ class Doubt(IntFlag):
     AT_JUMP = auto()  # the cell touches a jump of the Dirichlet data
     UNDERFLOW = auto()
     UNHELD = auto()  # beside FLOATING: the matrix too is singular, so the level of u_h means nothing yet
+    CANCELLED = auto()
 
     def where(self, cells: Bools | bool) -> Ints:
         return np.uint16(self) * np.asarray(cells)
@@ -43,6 +45,7 @@ _REASONS = {
     Doubt.GAINING: "coefficient + velocity.n/2 of a Robin face, or a conductance, may be negative",
     Doubt.CROSSING: "the velocity crosses a contact, or that could not be ruled out",
     Doubt.UNDERFLOW: "the numbers are so small that their squares underflow; choose other units",
+    Doubt.CANCELLED: "a formula cancels, so that rounding leaves none of its digits on some cells",
     Doubt.FLOATING: "part of the domain is not shown to be held by a Dirichlet or Robin face or a reaction",
 }
 
@@ -57,7 +60,9 @@ def caveats(problem: Problem, method: Method, doubts: int, upwind: bool, hanging
     """`upwind` and `hanging` tell whether the last step had upwind terms and hanging nodes."""
     if problem.nonlinear:  # kinetics may hold a part that nothing linear does
         doubts &= ~Doubt.FLOATING.value
-    found = [*problem.caveats, *reasons(doubts)]
+    found = [*problem.caveats, *reasons(doubts & ~Doubt.CANCELLED.value)]
+    if doubts & Doubt.CANCELLED:
+        found.append(f"{worst_key(problem)}: {_REASONS[Doubt.CANCELLED]}")
     if method.quadrature == "fixed":
         found.append("fixed quadrature: the error of integrating the data is not in the bound")
     if method.conventions == "tables" and method.bound == "paper":

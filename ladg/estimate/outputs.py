@@ -76,6 +76,11 @@ class _Side:
         by_mean = k.stored("source_mean_error") * abs(k.mean(other.s)) + moments * k.deviation(other.s)
         return k.integral(k.f * other.s), np.minimum(by_mean, moments * other.size), k.norm(k.f) * other.size
 
+    def noise_against(self, other: "_Side") -> Any:
+        """What formulas that cancel add to J, beside their part of eta_rounding times the other's norm."""
+        lost, load = self.k.stored("lost"), self.k.stored("lost_load")
+        return lost * other.energy_error + (load * other.k.height if np.any(load) else 0.0)
+
     def against_lifting(self, other: "_Side") -> Any:
         """A bound of the residual at the other's z, less the flux through the Dirichlet faces."""
         k, z = self.k, other.k
@@ -100,6 +105,7 @@ def _cell_terms(primal: _Side, dual: _Side) -> dict[str, Any]:
     )
     size += k.norm(primal.transport) * dual.size + primal.norm * dual.norm
     rounding = k.stored("eta_rounding") * dual.norm + star.stored("eta_rounding") * primal.norm
+    rounding += primal.noise_against(dual) + dual.noise_against(primal)
     sampled = (
         varies(each.problem.source, *(c.value for c in each.problem.conditions)) or each.form.conditions.vary
         for each in (k, star)

@@ -14,6 +14,7 @@ from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import update_constants
 from ladg.estimate.exchange import Limits, add_resistances, limits
 from ladg.estimate.loads import Loads, Poincare
+from ladg.estimate.noise import Noise, measure_noise
 from ladg.estimate.ranges import Ranges
 from ladg.estimate.symbols import Symbols
 from ladg.estimate.table import Table
@@ -67,6 +68,10 @@ class Approximation:
     @cached_property
     def s(self) -> Floats:
         return gather(self.fields["potential"], self.form.patch.index)
+
+    @cached_property
+    def noise(self) -> Noise | None:
+        return measure_noise(self.form)
 
     def symbols(self, cells: Cells) -> Symbols:
         return Symbols(cells, self.form, self.setting.ranges, (self.setting.constants, self.fields), self.u)

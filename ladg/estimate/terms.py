@@ -10,6 +10,7 @@ from ladg.estimate.constants import lever
 from ladg.estimate.exchange import Exchange, exchange_terms
 from ladg.estimate.face_terms import Convection, Jumps, convection_terms, flux_jumps
 from ladg.estimate.loads import Poincare
+from ladg.estimate.noise import KEYS, Allowance, Noise, allowance
 from ladg.estimate.setting import Approximation
 from ladg.estimate.symbols import Symbols
 
@@ -32,7 +33,7 @@ def gamma_terms(k: Symbols, jumps: Jumps, weakest: float) -> dict[str, Any]:
 
 
 def cell_terms(
-    k: Symbols, jumps: Jumps, carried: Convection, exchange: Exchange, poincare: Poincare
+    k: Symbols, jumps: Jumps, carried: Convection, exchange: Exchange, noise: Noise | None, poincare: Poincare
 ) -> dict[str, Any]:
     """By name. A name that is a field of bound.Bounds gives that column of the history."""
     cutoff, trace, convective = k.stored("cutoff"), k.stored("trace"), k.form.convective
@@ -65,6 +66,7 @@ def cell_terms(
         indicator = nc + lift + paper + (c1_aug + upwind_aug.paper + free)
     else:
         indicator = np.sqrt((nc + lift) ** 2 + (curable + poincare.friedrichs * c2_free) ** 2)
+    lost = allowance(k, noise, np.sqrt(energy) + indicator, poincare.friedrichs) if noise else Allowance()
     return {
         "eta_nc": nc,
         "eta_r": r,
@@ -79,7 +81,8 @@ def cell_terms(
         "eta_interface": interface,
         "eta_quadrature": quadrature,
         "eta_boundary": boundary + lift,
-        "eta_rounding": rounding,
+        "eta_rounding": rounding + lost.indicator,
+        **{f"lost_in_{key}": share for key, share in zip(KEYS, lost.shares, strict=True)},
         "shift_rounding": indicators.rounding_of_a_shift(k),
         "nonconformity": nc + lift,
         "paper": paper,
@@ -90,24 +93,26 @@ def cell_terms(
         "quadrature_load": k.stored("source_mean_error") + missed_load + carried.missed + exchange.data_load,
         "boundary_load": np.sqrt(k.volume) * transport + (upwind.load + exchange.boundary_load),
         "interface_load": jumps.load,
-        "rounding_load": rounding_load,
+        "rounding_load": rounding_load + lost.load,
         "solution_jump": trace * carried.solution_jump,
         # For the intervals of outputs.
         "flux_term": flux_term if k.problem.outputs else 0.0,
         "on_faces": jumps.hanging + jumps.diffusive + exchange.residual + exchange.data_error,
         "lift": lift,
+        "lost": lost.indicator,
+        "lost_load": lost.load,
         "norm": np.sqrt(energy + exchange.energy),
         "produced": k.integral(k.supply) + exchange.produced,
         "indicator": indicator,
         "stretched": indicator * indicators.is_stretched(k, margin=1 if k.form.method.degree else 2),
-        "doubts": k.stored("data_doubts") | k.own(k.ranges.doubts) | exchange.doubts,
+        "doubts": k.stored("data_doubts") | k.own(k.ranges.doubts) | exchange.doubts | lost.doubts,
     }
 
 
 def update_terms(approximation: Approximation) -> None:
     """On the local domain and the cells that touch it."""
     form, setting, fields = approximation.form, approximation.setting, approximation.fields
-    u, s = approximation.u, approximation.s
+    u, s, noise = approximation.u, approximation.s, approximation.noise
     jumps = flux_jumps(form, setting.constants, fields, u)
     carried = convection_terms(form, setting.ranges, setting.constants, fields, jumps, u, s)
     exchange = exchange_terms(form, setting.limits(form), setting.constants, fields, u, s)
@@ -115,6 +120,7 @@ def update_terms(approximation: Approximation) -> None:
 
     def update(cells: Cells) -> None:
         k = approximation.symbols(cells)
-        fields.put(k.rows, **cell_terms(k, k.own(jumps), k.own(carried), k.own(exchange), setting.poincare))
+        own = k.own(jumps), k.own(carried), k.own(exchange), k.own(noise)
+        fields.put(k.rows, **cell_terms(k, *own, setting.poincare))
 
     form.each_range(update, form.patch.near)

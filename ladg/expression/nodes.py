@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import weakref
 import zlib
@@ -43,11 +44,13 @@ class Expr:
     """An immutable node, made by `constant`, `variable`, `call`, `apply` or the arithmetic operators.
 
     ``region`` takes one argument per region label; the leaves ``table`` and ``polynomial`` hold data for
-    each label. A folded constant that is not a whole number remembers in `origin` how it came about, so
-    that identities can be proven in exact arithmetic.
+    each label. A folded constant that is not truly a whole number remembers in `origin` how it came about,
+    so that identities can be proven in exact arithmetic, and its rounding error can be bounded.
     """
 
-    __slots__ = ("__weakref__", "args", "op", "opaque", "origin", "piecewise", "rank", "value", "variables")
+    __slots__ = (
+        "__weakref__", "args", "lossy", "op", "opaque", "origin", "piecewise", "rank", "value", "variables",
+    )  # fmt: skip
     __array_ufunc__ = None  # NumPy scalars defer to the reflected operators
 
     op: str
@@ -55,6 +58,7 @@ class Expr:
     value: Any  # of a const its number, of a var its name, of a call its function, else its data
     origin: Expr | None
     variables: frozenset[str]
+    lossy: bool  # a constant in whose making a small term was rounded away, as in 1 + 1e-17
     opaque: bool  # holds a call
     piecewise: bool  # holds a comparison, a sign, or data by label that may jump
     rank: int  # a hash of the structure that is the same in every process, for a canonical order
@@ -126,6 +130,7 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None, origin: Expr 
             node.op, node.args, node.value, node.origin = op, args, value, origin
             names = [value] if op == "var" else COORDINATES[: value.dim] if op == "polynomial" else ()
             node.variables = frozenset(names).union(*(a.variables for a in args))
+            node.lossy = origin is not None and _is_lossy(origin.op, origin.args, value)
             node.opaque = op == "call" or any(a.opaque for a in args)
             jumps = not value.continuous if op == "polynomial" else op in (*TRUTHS, *BY_LABEL, "sign")
             node.piecewise = jumps or any(a.piecewise for a in args)
@@ -133,6 +138,20 @@ def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None, origin: Expr 
             node.rank = hash((own, *(a.rank for a in args)))
             _nodes[key] = node
     return node
+
+
+def _is_lossy(op: str, args: tuple[Expr, ...], value: float) -> bool:
+    """Such a result may look like a whole number. In 0.7 + 0.3 the whole number is what is meant."""
+    if op in TRUTHS or op == "sign" or not math.isfinite(value):
+        return False
+    if any(arg.lossy for arg in args):
+        return True
+    a, b = args[0].value, args[-1].value
+    if op in ("add", "sub"):
+        missed = math.fsum([a, b if op == "add" else -b, -value])
+        return missed != 0 and value.is_integer() and min(abs(a), abs(b)) < 1e-6 * abs(value)
+    small = op in ("exp", "cos", "cosh", "pow") and 0 < abs(b) < 1e-6
+    return abs(value) == 1 and (small or op == "tanh")
 
 
 def constant(value: float) -> Expr:
@@ -193,7 +212,7 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     if op == "where":
         test, a, b = args
         if test.op == "const" or a is b:
-            return b if test is ZERO else a
+            return b if test.constant == 0 else a
         return _node(op, (test if test.op in TRUTHS else apply("ne", test, 0), a, b))
     if len(args) != UFUNCS[op].nin:
         raise TypeError(f"{op} takes {UFUNCS[op].nin} operands")
@@ -202,15 +221,22 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     if all(arg.op == "const" for arg in args):
         with np.errstate(all="ignore"):
             value = float(UFUNCS[op](*(arg.value for arg in args))) + 0.0
-        whole = value.is_integer() and abs(value) < 2**53
+        whole = value.is_integer() and abs(value) < 2**53 and not _is_lossy(op, args, value)
         return _node("const", value=value, origin=None if whole else _node(op, args))
     return _node(op, args)
+
+
+def _is_nearly_one(factor: Expr) -> bool:
+    """Such as 1 - exp(-100), which as a factor is 1 to the last place."""
+    return factor.constant == 1 and not (factor.origin and any(arg.lossy for arg in factor.origin.args))
 
 
 def _shortcut(op: str, a: Expr, b: Expr) -> Expr | None:
     """Identities with 0, 1 and equal operands. They do not hide a constant that is NaN or infinite."""
     if any(arg.op == "const" and arg.value - arg.value != 0 for arg in (a, b)):
         return None
+    if op in ("mul", "div"):
+        a, b = (ONE if _is_nearly_one(arg) else arg for arg in (a, b))
     match op:
         case "add" if a is ZERO or b is ZERO:
             return b if a is ZERO else a

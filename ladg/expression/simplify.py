@@ -12,6 +12,7 @@ from operator import mul
 from typing import TypeAlias
 
 from ladg.expression.nodes import ONE, ZERO, Expr, apply, ordered
+from ladg.expression.rounding import cancelled
 
 Monomial: TypeAlias = tuple[tuple[Expr, float], ...]
 Sum: TypeAlias = dict[Monomial, float]
@@ -114,7 +115,7 @@ class _Collector:
                 node = apply("where", node.args[0], self.build(args[1]), self.build(args[2]))
             case "region":
                 node = apply("region", *map(self.build, args))
-        if node.op == "const":
+        if node.op == "const" and not cancelled(node):  # else it keeps its origin, and so its error
             return {(): node.value} if node.value else {}
         return {((node, 1.0),): 1.0}
 
