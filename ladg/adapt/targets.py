@@ -33,8 +33,14 @@ def is_noise(history: Sequence[Mapping[str, Any]]) -> bool:
     )
 
 
+def _cause(estimate: Estimate) -> str:
+    return f", since a formula of `{estimate.cancelling}` cancels" if estimate.cancelling else ""
+
+
 def about_noise(iterate: Iterate, found: Assessment) -> str:
     """What it means that the bound is noise."""
+    if found.estimate.cancelling:
+        return f"rounding limits the accuracy{_cause(found.estimate)}"
     eta, norm, friedrichs = found.estimate.bounds.eta, found.estimate.norm, found.estimate.poincare.friedrichs
     level = friedrichs * eta / np.sqrt(iterate.cells["volume"].sum())  # bounds the error's root mean square
     if level > 1e-2 * abs(iterate.fields[0]["u"]).max():
@@ -74,6 +80,7 @@ def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) ->
         return None
     if noise or (tolerance < floor and bound < (0.5 * estimate.norm if stop.relative else np.inf)):
         obstacle = f"the tolerance {tolerance:.1e} is below what rounding allows, about {floor:.0e}"
+        obstacle += _cause(estimate)
     elif estimate.doubts & Doubt.AT_JUMP and away_from_jumps(iterate, estimate.squares).sum() <= tolerance**2:
         obstacle = "the tolerance is met away from the jumps of the Dirichlet data, whose energy is infinite"
     return Target(bound / max(tolerance, 1e-300), estimate.squares, obstacle)
