@@ -34,12 +34,12 @@ def is_noise(history: Sequence[Mapping[str, Any]]) -> bool:
 
 
 def _cause(estimate: Estimate) -> str:
-    return f", since a formula of `{estimate.cancelling}` cancels" if estimate.cancelling else ""
+    return f", since {estimate.cause}" if estimate.cause else ""
 
 
 def about_noise(iterate: Iterate, found: Assessment) -> str:
     """What it means that the bound is noise."""
-    if found.estimate.cancelling:
+    if found.estimate.cause:
         return f"rounding limits the accuracy{_cause(found.estimate)}"
     eta, norm, friedrichs = found.estimate.bounds.eta, found.estimate.norm, found.estimate.poincare.friedrichs
     level = friedrichs * eta / np.sqrt(iterate.cells["volume"].sum())  # bounds the error's root mean square

@@ -33,6 +33,8 @@ class Rule(NamedTuple):
     conductance: Expr = ZERO
     kinetics: Expr = ZERO
     weight: Expr = ZERO
+    firmness: Expr = ZERO  # the weight of a Robin face that is tied; only the bound reads it
+    leak: Expr = ZERO  # the source on such a face
 
     @property
     def prescribes(self) -> bool:
@@ -50,7 +52,10 @@ def rule_of(condition: Condition | Interface, problem: Problem) -> Rule:
         tied = condition.conductance is None
         return Rule(tied, inner=True, source=condition.source, conductance=contact, weight=contact)
     if condition.kind == "dirichlet":
-        return Rule(tied=True, value=condition.value)
+        firmness = (
+            ZERO if (alpha := condition.coefficient) is ZERO else alpha + 0.5 * normal_velocity(problem)
+        )
+        return Rule(tied=True, value=condition.value, firmness=firmness, leak=condition.leak)
     if condition.kind == "periodic":
         return Rule(tied=True, inner=True)
     alpha = condition.coefficient

@@ -77,9 +77,10 @@ def make_goal(problem: Problem, output: Output) -> Goal:
         of_one.append(trace + flux * rule.conductance)
         known.append(trace * rule.value - flux * rule.source)
         data = flux if rule.prescribes else ZERO if rule.tied else of_one[-1]
-        conditions.append(
-            replace(condition, value=data, coefficient=ZERO if rule.tied else rule.conductance + outflow)
-        )
+        firm = rule.firmness is not ZERO
+        coefficient = ZERO if rule.tied and not firm else condition.coefficient + outflow
+        leak = trace - flux * outflow if firm else ZERO
+        conditions.append(replace(condition, value=data, coefficient=coefficient, leak=leak))
     source, excess = output.density, 0.0
     total = _integral(patch, source, of_one) if output.averaged or problem.floating else Enclosed(1.0, 0.0)
     if problem.floating:  # Q less a multiple of the mean has the same value, and balanced data

@@ -54,7 +54,7 @@ class Estimate:
     poincare: Poincare
     doubts: int
     h: float  # the largest diameter
-    cancelling: str = ""  # the key whose formula makes most of the allowance for rounding, if one does
+    cause: str = ""  # of most of the allowance for rounding, if that is not the usual one
 
 
 def combine(approximation: Approximation) -> Estimate:
@@ -70,7 +70,7 @@ def combine(approximation: Approximation) -> Estimate:
     sink, unknown_sink = imbalance(approximation)
     algebraic = setting.loads.bound(terms["algebraic_load"] - sink, poincare.friedrichs, enough)
     quadrature, boundary = load("quadrature") + poincare.friedrichs * unknown_sink, load("boundary")
-    rounding = root("eta_rounding") + load("rounding")
+    rounding = root("eta_rounding") + load("rounding") + root("yielding")
     if form.problem.floating:
         rounding += root("shift_rounding") * float(abs(terms["u"]).max())
     inexact, compression = algebraic + quadrature + boundary, poincare.friedrichs * root("c2_free")
@@ -113,10 +113,13 @@ def combine(approximation: Approximation) -> Estimate:
     doubts = int(np.bitwise_or.reduce(terms["doubts"])) | (0 if poincare.grounded else Doubt.FLOATING)
     doubts |= Doubt.UNDERFLOW if eta < 1e-140 and (terms["u"].any() or terms["source"].any()) else 0
     squares = _marking_squares(approximation, bounds)
-    lost, key = max((root(f"lost_in_{key}"), key) for key in KEYS)
-    cancelling = key if 2 * lost > rounding > 1e-11 * root("norm") else ""
+    causes = [(root(f"lost_in_{key}"), f"a formula of `{key}` cancels") for key in KEYS]
+    size, cause = max(
+        *causes, (root("yielding"), "a large Robin coefficient stands for a Dirichlet condition")
+    )
+    cause = cause if 2 * size > rounding > 1e-11 * root("norm") else ""
     spread = compression + lifted + inexact + rounding
-    return Estimate(bounds, root("norm"), squares, spread, poincare, doubts, h, cancelling)
+    return Estimate(bounds, root("norm"), squares, spread, poincare, doubts, h, cause)
 
 
 def imbalance(approximation: Approximation) -> tuple[Any, float]:

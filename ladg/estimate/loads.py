@@ -67,7 +67,10 @@ class Loads:
         mesh, diffusion = self.patch.mesh, float(self.constants["diffusion"].min())
         labels = np.unique(mesh.sides[mesh.sides != -1]).tolist()
         if degenerate or not all(
-            rules[label].prescribes if label >= 0 else rules[label].tied for label in labels
+            rules[label].prescribes and rules[label].firmness.constant == 0
+            if label >= 0
+            else rules[label].tied
+            for label in labels
         ):
             friedrichs = self.network.friedrichs()
             return Poincare(friedrichs, friedrichs, diffusion, self.network.grounded)

@@ -13,6 +13,7 @@ from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
 from ladg.estimate.constants import update_constants
 from ladg.estimate.exchange import Limits, add_resistances, limits
+from ladg.estimate.firm import firm_groups, least_firmness
 from ladg.estimate.loads import Loads, Poincare
 from ladg.estimate.noise import Noise, measure_noise
 from ladg.estimate.ranges import Ranges
@@ -31,6 +32,8 @@ class Setting:
         self._limits: dict[Form, dict[int, Limits]] = {}
         for number, found in self.limits(form).items():
             add_resistances(form, form.conditions.groups[number], found.least_weight, constants)
+        for group in firm_groups(form):
+            add_resistances(form, group, least_firmness(form, group), constants)
         self.poincare = poincare or self.loads.poincare(form.conditions.rules, touches_axis(form.problem))
 
         # The weights of the cheapest bound of a load: by the cell's reaction, or by Friedrichs' inequality.

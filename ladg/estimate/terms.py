@@ -9,6 +9,7 @@ from ladg.estimate import indicators
 from ladg.estimate.constants import lever
 from ladg.estimate.exchange import Exchange, exchange_terms
 from ladg.estimate.face_terms import Convection, Jumps, convection_terms, flux_jumps
+from ladg.estimate.firm import yielding
 from ladg.estimate.loads import Poincare
 from ladg.estimate.noise import KEYS, Allowance, Noise, allowance
 from ladg.estimate.setting import Approximation
@@ -124,3 +125,4 @@ def update_terms(approximation: Approximation) -> None:
         fields.put(k.rows, **cell_terms(k, *own, setting.poincare))
 
     form.each_range(update, form.patch.near)
+    fields.put(form.patch.index[: form.patch.near], yielding=yielding(form, fields, s))

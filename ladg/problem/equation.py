@@ -15,6 +15,7 @@ from ladg.problem.checks import check_finite, checked_diffusion, jump_notices
 from ladg.problem.continuity import periodic_caveats, velocity_caveats
 from ladg.problem.degenerate import with_mirrored_law
 from ladg.problem.fields import Fields
+from ladg.problem.firm import with_firm_faces
 from ladg.problem.floating import with_floating
 from ladg.problem.interfaces import InterfaceEntry, label_interfaces, read_interfaces
 from ladg.problem.keys import unexpected
@@ -147,6 +148,7 @@ def _on_body(equation: Equation, mesh: Mesh) -> Problem:
         kinetics=terms.kinetics,
         interfaces=interfaces,
     )
+    problem = with_firm_faces(problem, by_label, typical, revolved=revolved)
     return with_mirrored_law(problem, samples, [source.rate for source in equation.point_sources])
 
 

@@ -22,12 +22,15 @@ class Condition:
 
     A robin face adds the integral of (coefficient + beta . n / 2) v^2 to the squared energy norm, and a
     neumann face adds nothing. A periodic face is an inner one to the solver.
+
+    A dirichlet face with a coefficient is *firm*: A grad u . n = coefficient (value - u) + leak.
     """
 
     kind: Literal["dirichlet", "neumann", "robin", "periodic"]
     value: Expr
     coefficient: Expr = ZERO
     kinetics: Expr = ZERO  # all that depends on u
+    leak: Expr = ZERO
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def _scaled(problem: Problem, volume: Callable[[Expr], Expr], area: Callable[[Ex
 
     def condition(given: Condition) -> Condition:
         if given.kind in ("dirichlet", "periodic"):
-            return given
+            return given if given.coefficient is ZERO else replace(given, coefficient=area(given.coefficient))
         return replace(
             given, value=area(given.value), coefficient=area(given.coefficient), kinetics=area(given.kinetics)
         )
