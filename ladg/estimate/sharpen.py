@@ -24,6 +24,8 @@ from ladg.linalg import minimise
 
 # The entries of the cells' matrices that are minimised together. In stretched cells a change reaches far.
 GROUP, STRETCHED_GROUP = 4_000_000, 150_000_000
+# The bound adds eta_DF and eta_RC, and (a + b)^2 <= (1 + 1/w) (a^2 + w b^2) is tight at b = a / w.
+WEIGHT = 5.0
 
 
 def _renumbered(numbers: Ints, free: Bools) -> tuple[Ints, int]:
@@ -74,9 +76,13 @@ def _gram(space: Space) -> tuple[Floats, Floats]:
 
 
 def _flux_energy(k: Symbols) -> Floats:
-    """The matrices of eta_DF^2 + eta_RC^2 in a change of t's moments, with the vectors as a last column."""
+    """The matrices of eta_DF^2 + WEIGHT eta_RC^2 in a change of t's moments, with the vectors as a last column."""
     space, weights, inverse = k.space, k.space.cell.weights, k.own(k.ranges.inverse_lower)
-    (products, divergences), (modes, by_degree), stiff = _gram(space), space.by_degree, k.cutoffs[:-1]
+    (products, divergences), (modes, by_degree), stiff = (
+        _gram(space),
+        space.by_degree,
+        WEIGHT * k.cutoffs[:-1],
+    )
     metric = np.einsum(
         "axc,bxc->cab", k.piola, np.stack([times(inverse, edge[:, None])[:, 0] for edge in k.piola])
     )
