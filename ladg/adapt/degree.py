@@ -92,9 +92,13 @@ def next_choice(task: Task, iterate: Iterate, last: Assessment, degree: int, cel
 
 
 def _is_stretched(task: Task, iterate: Iterate, found: Assessment) -> bool:
-    """At a high degree, a few more steps into a layer cost less than a better flux in each of them."""
+    """At a high degree, a few more steps into a reaction layer cost less than a better flux in each."""
     own = not task.method.degree and not task.goals and iterate.number > 1 and not iterate.choice.stretched
-    if own and found.estimate.bounds.eta > RESOLVED * found.estimate.norm:
+    if (
+        own
+        and not found.primal.form.convective
+        and found.estimate.bounds.eta > RESOLVED * found.estimate.norm
+    ):
         return False
     levels = found.primal.fields, found.finest.primal.fields
     return _sharpens(task) and any(
