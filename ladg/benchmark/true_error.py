@@ -59,7 +59,11 @@ def energy_error(problem: Problem, truth: Truth, field: Field) -> float:
             true = np.concatenate(
                 [truth.reference(points)[..., None], truth.reference.gradient(points)], axis=2
             )
-        squares = (true - lagrange.basis(degree, barycentric) @ nodal[cells]) ** 2 @ factors
+        if barycentric.ndim == 2:
+            own = lagrange.basis(degree, barycentric) @ nodal[cells]
+        else:
+            own = lagrange.combine(degree, nodal[cells].swapaxes(1, 2), barycentric).swapaxes(1, 2)
+        squares = (true - own) ** 2 @ factors
         total += volumes[cells] @ (weights * squares).sum(axis=1)
     return float(np.sqrt(total))
 
