@@ -160,6 +160,8 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
     while unsolved(estimate) and estimate.bounds.eta_rounding < estimate.bounds.eta_algebraic < 0.7 * old:
         old, defect = estimate.bounds.eta_algebraic, approximation.fields.take("algebraic_load", rows)
         change = system.solve(approximation, np.outer(defect, system.mean), None, 1e-6)
+        if system.shifted and np.ptp(change) < 1e-6 * abs(change.mean()):  # only the level is off
+            change = np.full_like(change, change.mean())
         estimate = _estimate(approximation, u + change, timed)
         means, left = change @ system.mean, approximation.fields.take("algebraic_load", rows)
         if estimate.bounds.eta_algebraic > 0.1 * old and means @ (defect - left) != 0:

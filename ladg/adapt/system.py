@@ -44,7 +44,7 @@ class System:
             stiffness = np.einsum("kii->k", matrix.data[blocks])
             matrix.data[blocks] += stiffness[:, None, None] * np.outer(self.mean, self.mean)
         if self.shifted:
-            np.einsum("kii->ki", matrix.data)[matrix.indptr[:-1]] *= 1 + 1e-12
+            np.einsum("kii->ki", matrix.data)[matrix.indptr[:-1]] *= 1 + 1e-11
         return Solver(matrix, **self._options())
 
     def load(self, approximation: Approximation) -> Floats:

@@ -1,4 +1,4 @@
-"""Robin coefficients so large that they are solved as Dirichlet faces, against exact Robin solutions."""
+"""Huge and tiny Robin coefficients, against exact solutions of the Robin problem."""
 
 import numpy as np
 import pytest
@@ -99,3 +99,15 @@ def test_a_coefficient_that_matches_the_flow_stays_a_robin_condition():
     boundary = [{"group": "left", "robin": {"coefficient": 1, "ambient": 1}}, {"neumann": 0}]
     run = finished(mesh=box(2), diffusion=1e-12, velocity=[1, 0], source=0, boundary=boundary)
     assert "dirichlet" not in {condition.kind for condition in run.problem.conditions}
+
+
+@pytest.mark.parametrize("degree", [1, 3, 6])
+@pytest.mark.parametrize("alpha", [1e-9, 1e-13, 1e-16])
+def test_a_tiny_coefficient_still_sets_the_level(alpha, degree):
+    """All of the source leaves through the four sides."""
+    boundary = [{"robin": {"coefficient": alpha, "ambient": 20}}]
+    run = finished(
+        mesh=box(4), source=1, boundary=boundary, method={"degree": degree}, stop={"tolerance": "0.1%"}
+    )
+    assert run.status == "converged" and run.guaranteed
+    assert run.solution()(np.array([[0.3, 0.6]]))[0] == pytest.approx(20 + 1 / (4 * alpha), rel=1e-4)
