@@ -117,7 +117,9 @@ class Data:
             return values
         if self.inside is not None:  # a removable singularity on a face, such as that of x log(x)
             nearby = towards(points, self.inside[cells, None])
-            limits = evaluate(self.exprs, nearby, regions=self.regions[cells, None], **variables)
+            limits = evaluate(
+                self.exprs, points, regions=self.regions[cells, None], probe=nearby, **variables
+            )
             values = np.where(np.isnan(values), limits, values)
         if not np.isfinite(values).all():
             _, cell, point = np.argwhere(~np.isfinite(values))[0]
