@@ -177,7 +177,7 @@ def evaluate(
 
     `probe` holds points a hair inside the cells. It decides comparisons, signs and the side of the cut
     of atan2, and calls are made there, so data that jumps across a face gives its one-sided trace.
-    It also stands in where a formula such as x*log(x) gives NaN on the face itself.
+    Where a formula such as x*log(x) gives NaN on the face itself, the limit from there stands in.
     """
     points = np.asarray(points, dtype=np.float64)
     shape = points.shape[:-1]
@@ -200,5 +200,18 @@ def evaluate(
     else:
         in_chunks(program.run, count, inputs, rows, chunk=chunk)
     if probe is not None and (undefined := np.isnan(out)).any():
-        out[undefined] = evaluate(exprs, probe, regions=regions, probe=None, **variables)[undefined]
+        out[undefined] = _limits(exprs, points, probe, regions, variables)[undefined]
     return out
+
+
+def _limits(exprs: Sequence[Expr], points: Floats, probe: Floats, regions: Any, variables: Any) -> Floats:
+    """The values at the probes, or nearer to the points for as long as they hardly change."""
+    limits = evaluate(exprs, probe, regions=regions, probe=None, **variables)
+    if any(expr.opaque for expr in exprs):
+        return limits
+    slack = 1e-6 * max(1.0, abs(limits).max(initial=0, where=np.isfinite(limits)))
+    for share in 1e-2, 1e-3, 1e-4, 1e-5, 1e-12:
+        nearer = evaluate(exprs, points + share * (probe - points), regions=regions, probe=None, **variables)
+        with np.errstate(invalid="ignore"):
+            limits = np.where(abs(nearer - limits) <= slack, nearer, limits)
+    return limits

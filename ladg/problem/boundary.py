@@ -8,8 +8,9 @@ import numpy as np
 
 from ladg.arrays import Bools, Ints
 from ladg.errors import InputError
-from ladg.expression import Expr
-from ladg.expression.nodes import ZERO
+from ladg.expression import Expr, ordered
+from ladg.expression.limits import without_logarithms
+from ladg.expression.nodes import COORDINATES, ZERO
 from ladg.expression.parse import quoted
 from ladg.mesh.labels import counted, listing
 from ladg.mesh.mesh import Mesh, show_point
@@ -176,6 +177,22 @@ def _default_notice(sides: Sides, unlisted: Bools) -> str:
         f"u = 0 is the default where `boundary` has no entry: {listing(names)}. "
         "To insulate these faces, end the list with {neumann: 0}"
     )
+
+
+def conditions_of(mesh: Mesh, by_label: list[Entry]) -> tuple[Condition, ...]:
+    """On a side in a plane such as x = 0, Dirichlet data such as x*log(x) is replaced by its limit."""
+    conditions = [entry.condition for entry in by_label]
+    for label, condition in enumerate(conditions):
+        has_logarithm = any(node.op == "log" for node in ordered([condition.value]))
+        if condition.kind == "dirichlet" and has_logarithm and mesh.curved is None:
+            corners, value = (
+                Sides.where(mesh, mesh.sides == label).corners.reshape(-1, mesh.dim),
+                condition.value,
+            )
+            for axis in np.flatnonzero(np.ptp(corners, axis=0) == 0) if len(corners) else ():
+                value = without_logarithms(value, COORDINATES[axis], float(corners[0, axis]))
+            conditions[label] = replace(condition, value=value)
+    return tuple(conditions)
 
 
 def check_boundary(mesh: Mesh, by_label: list[Entry]) -> float:

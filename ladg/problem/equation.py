@@ -10,7 +10,7 @@ from ladg.expression.nodes import ZERO
 from ladg.mesh.mesh import Mesh
 from ladg.problem.affine import Split, U, split_supply, uses_u
 from ladg.problem.balls import PointSource, read_point_sources, with_point_sources
-from ladg.problem.boundary import Entry, assign, check_boundary, read_boundary
+from ladg.problem.boundary import Entry, assign, check_boundary, conditions_of, read_boundary
 from ladg.problem.checks import check_finite, checked_diffusion, jump_notices
 from ladg.problem.continuity import periodic_caveats, velocity_caveats
 from ladg.problem.degenerate import with_mirrored_law
@@ -144,7 +144,7 @@ def _on_body(equation: Equation, mesh: Mesh) -> Problem:
         reaction=terms.uptake,
         source=terms.load,
         exact=exact,
-        conditions=tuple(entry.condition for entry in by_label),
+        conditions=conditions_of(mesh, by_label),
         kinetics=terms.kinetics,
         interfaces=interfaces,
     )
