@@ -29,15 +29,13 @@ def _biot(problem: Problem, entry: Entry, samples: Samples, thickness: float, u:
     return float(np.min(samples([entry.values["robin.coefficient"]])[0] / np.maximum(carried, 1e-200)))
 
 
-def _is_plain_robin(entry: Entry) -> bool:
-    if entry.kind != "robin" or uses_u(*entry.values.values()):
-        return False
-    return entry.values["robin.coefficient"].cellwise
+def _is_linear_robin(entry: Entry) -> bool:
+    return entry.kind == "robin" and not uses_u(*entry.values.values())
 
 
 def with_firm_faces(problem: Problem, by_label: Sequence[Entry], u: float, *, revolved: bool) -> Problem:
     """`problem` holds the body's data, and `u` is a typical value. On the axis no coefficient is large."""
-    if not (entries := list(filter(_is_plain_robin, dict.fromkeys(by_label)))):
+    if not (entries := list(filter(_is_linear_robin, dict.fromkeys(by_label)))):
         return problem
     mesh, conditions, notices = problem.mesh, list(problem.conditions), []
     outer = Sides.where(mesh, mesh.sides >= 0)
@@ -45,17 +43,22 @@ def with_firm_faces(problem: Problem, by_label: Sequence[Entry], u: float, *, re
     for entry in entries:
         labels = [label for label, other in enumerate(by_label) if other is entry]
         sides, ambient = outer[np.isin(outer.labels, labels)], entry.values["robin.ambient"]
-        if revolved and (sides.corners[..., 0] == 0).any():
+        coefficient, least = (
+            entry.values["robin.coefficient"],
+            _FIRM if ambient.constant != 0 else _FIRM_AT_ZERO,
+        )
+        if not _biot(problem, entry, sides.samples(), thickness, u) >= least:
             continue
-        if _biot(problem, entry, sides.samples(), thickness, u) >= (
-            _FIRM_AT_ZERO if ambient.constant == 0 else _FIRM
-        ):
+        if coefficient.cellwise and not (revolved and (sides.corners[..., 0] == 0).any()):
             for label in labels:
-                conditions[label] = Condition("dirichlet", ambient, entry.values["robin.coefficient"])
-            notices.append(
-                f"{entry.key}.robin: the coefficient is so large that the faces are solved as Dirichlet "
-                "faces. The bound includes the difference, and the norm leaves these faces out"
+                conditions[label] = Condition("dirichlet", ambient, coefficient)
+            outcome = (
+                "the faces are solved as Dirichlet faces. The bound includes the difference, and the norm "
+                "leaves these faces out"
             )
+        else:
+            outcome = "rounding spoils the flux through its faces, and so the bound; write dirichlet instead"
+        notices.append(f"{entry.key}.robin: the coefficient is so large that {outcome}")
     if not notices:
         return problem
     return replace(

@@ -111,3 +111,9 @@ def test_a_tiny_coefficient_still_sets_the_level(alpha, degree):
     )
     assert run.status == "converged" and run.guaranteed
     assert run.solution()(np.array([[0.3, 0.6]]))[0] == pytest.approx(20 + 1 / (4 * alpha), rel=1e-4)
+
+
+def test_a_huge_coefficient_that_reaches_the_axis_gets_advice():
+    boundary = [{"group": "top", "robin": {"coefficient": 1e15, "ambient": 300}}, {"neumann": 0}]
+    run = finished(mesh=box(2), geometry="axisymmetric", source=1, boundary=boundary)
+    assert any("write dirichlet" in notice for notice in run.problem.mesh.notices)
