@@ -76,7 +76,7 @@ def _gram(space: Space) -> tuple[Floats, Floats]:
 
 
 def _flux_energy(k: Symbols) -> Floats:
-    """The matrices of eta_DF^2 + WEIGHT eta_RC^2 in a change of t's moments, with the vectors as a last column."""
+    """The matrices of eta_DF^2 + WEIGHT eta_RC^2 in a change of t's moments; the vectors as last column."""
     space, weights, inverse = k.space, k.space.cell.weights, k.own(k.ranges.inverse_lower)
     (products, divergences), (modes, by_degree), stiff = (
         _gram(space),
