@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from math import comb
 from typing import Any
 
+import numpy as np
+
 from ladg.adapt.iterate import Assessment, Choice, Iterate, Task
 from ladg.estimate.axis import touches_axis
 from ladg.estimate.caveats import Doubt
@@ -13,7 +15,8 @@ STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get
 # Well-shaped cells get one in 3D and from degree 4, up to so many cells times the degree. It takes a third
 # off the bound and doubles the time of a step, which on a larger mesh is better spent on refining.
 THOROUGH = 50_000
-RESOLVED = 0.003  # the bound's share of the norm from which `auto` sharpens cells that it stretched itself
+# `auto` sharpens a reaction layer's cells once the bound is this share of the norm, or after so many steps.
+RESOLVED, PATIENCE = 0.003, 12
 CHEAP = 500_000  # entries of the diagonal blocks, up to which a step takes a fraction of a second
 WIDESPREAD, EVERYWHERE = 0.05, 0.3  # shares of the cells that are marked
 
@@ -91,14 +94,16 @@ def next_choice(task: Task, iterate: Iterate, last: Assessment, degree: int, cel
     return _choice(task, degree, cells, old.stretched or _is_stretched(task, iterate, last), old.bracket)
 
 
-def _is_stretched(task: Task, iterate: Iterate, found: Assessment) -> bool:
+def _waits(task: Task, iterate: Iterate, found: Assessment) -> bool:
     """At a high degree, a few more steps into a reaction layer cost less than a better flux in each."""
-    own = not task.method.degree and not task.goals and iterate.number > 1 and not iterate.choice.stretched
-    if (
-        own
-        and not found.primal.form.convective
-        and found.estimate.bounds.eta > RESOLVED * found.estimate.norm
-    ):
+    if task.method.degree or task.goals or task.problem.nonlinear or found.primal.form.convective:
+        return False
+    early = 1 < iterate.number <= PATIENCE and found.estimate.bounds.eta > RESOLVED * found.estimate.norm
+    return early and not iterate.choice.stretched and bool(np.any(iterate.cells["reaction"]))
+
+
+def _is_stretched(task: Task, iterate: Iterate, found: Assessment) -> bool:
+    if _waits(task, iterate, found):
         return False
     levels = found.primal.fields, found.finest.primal.fields
     return _sharpens(task) and any(
