@@ -217,9 +217,10 @@ def bound_boxes(data: Data, cones: Cones, boxes: Boxes, counts: Sequence[int]) -
     def batch(start: int) -> Bounds:
         with np.errstate(all="ignore"):
             return (estimate_boxes if data.opaque else _prove)(
-                data, cones, boxes[start : start + _BATCH], counts
+                data, cones, boxes[start : start + size], counts
             )
 
-    starts = range(0, len(boxes), _BATCH)
+    size = _BATCH if counts[-1] < 10 else _BATCH // 8  # a series costs the square of its order
+    starts = range(0, len(boxes), size)
     first, *others = map(batch, starts) if data.opaque else thread_map(batch, starts)
     return first.joined(*others) if others else first
