@@ -128,7 +128,7 @@ class Loads:
         """From the cells solved since the last global step and those around. Also: is it near the best?"""
         mesh, solved = self.patch.mesh, self.constants["last_solved"]
         recent = np.flatnonzero((solved > solved.min()) | (load != 0))
-        if len(recent) > len(mesh) / 8:
+        if len(recent) > len(mesh) / 2:
             return np.inf, False
         index = with_vertex_layers(mesh, recent, 2)
         leak = LEAK * self.constants.take("volume", index) / friedrichs**2
