@@ -1,12 +1,13 @@
 """The continuous piecewise linear subspace of a discontinuous space, and the matrix on it."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ladg.arrays import Floats, Ints
 from ladg.compiled import fixed, in_chunks, inline, size, stack_kernel
+from ladg.linalg.images import Hats, Images
 from ladg.linalg.lanes import add_product, load, store, total, zeros
 from ladg.linalg.matrix import BlockMatrix, Blocks
 from ladg.linalg.products import (
@@ -35,15 +36,8 @@ class CoarseSpace:
     hanging: Ints  # (h, 3) int32: a vertex and the two lower-numbered ones whose mean it takes
 
 
-class _Cells(NamedTuple):
-    width: Any
-    corner_count: Any
-    shapes: Floats  # (corners, nodes) the linear functions
-    labels: Ints  # (cells * corners,)
-
-
 class _Corners(NamedTuple):
-    """Each label's places in `_Cells.labels`, as CSR."""
+    """Each label's places in `Hats.labels`, as CSR."""
 
     starts: Ints
     places: Ints
@@ -74,11 +68,12 @@ class VertexTransfer:
         _list_corners(labels.reshape(-1), starts, corners)
 
         shapes = np.ascontiguousarray(space.interpolation.T, np.float64)
-        self._cells = _Cells(matrix.width, fixed(len(shapes)), shapes, labels.reshape(-1))
+        self._cells = Hats(matrix.width, fixed(len(shapes)), shapes, labels.reshape(-1))
         arguments = self._cells, _Corners(starts, corners), matrix.blocks
         self.matrix = stack(lambda a, b: build_rows(_galerkin_rows, a, b, count, *arguments), count)
-        self._rows, self._values = matrix.rows, np.empty(count)
-        self._ties = None
+        self._values = np.empty(count)
+        self._images = Images(matrix, self._cells) if matrix.nodes > len(shapes) else None
+        self._fine, self._ties = matrix, None
         if len(space.hanging):
             some_label[split] = -1
             ties, free = _ties(faces, vertices, labels, some_label, space.hanging, count)
@@ -90,9 +85,13 @@ class VertexTransfer:
         if self._ties is not None:
             self._ties[1].multiply(self._values, coarse)
 
-    def prolong(self, coarse: Floats, fine: Floats) -> None:
+    def prolong(self, coarse: Floats, fine: Floats, defect: Floats, left: Floats) -> None:
         values = coarse if self._ties is None else self._ties[0].multiply(coarse, self._values)
-        in_chunks(_prolong, self._rows, self._cells, values, fine, chunk=1 << 17)
+        in_chunks(_prolong, self._fine.rows, self._cells, values, fine, chunk=1 << 17)
+        if self._images:
+            self._images.subtract(values, defect, left)
+        else:
+            self._fine.multiply(fine, left, defect, -1.0)
 
 
 def _ties(
@@ -216,7 +215,7 @@ def _find_ends(
 
 @stack_kernel
 def _galerkin_rows(
-    start: int, stop: int, cells: _Cells, corners: _Corners, matrix: Blocks, open_row: OpenRow, rows: Rows
+    start: int, stop: int, cells: Hats, corners: _Corners, matrix: Blocks, open_row: OpenRow, rows: Rows
 ) -> int:
     width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
@@ -243,7 +242,7 @@ def _galerkin_rows(
 
 
 @stack_kernel
-def _restrict(cells: _Cells, fine: Floats, coarse: Floats) -> None:
+def _restrict(cells: Hats, fine: Floats, coarse: Floats) -> None:
     width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
     for label in range(len(coarse)):
@@ -255,7 +254,7 @@ def _restrict(cells: _Cells, fine: Floats, coarse: Floats) -> None:
 
 
 @stack_kernel
-def _prolong(start: int, stop: int, cells: _Cells, coarse: Floats, fine: Floats) -> None:
+def _prolong(start: int, stop: int, cells: Hats, coarse: Floats, fine: Floats) -> None:
     width, corner_count, shapes, labels = cells
     n, c = size(width), size(corner_count)
     for i in range(start, stop):

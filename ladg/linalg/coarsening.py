@@ -37,14 +37,14 @@ class AlgebraicTransfer:
         self._up = product(
             means, BlockMatrix(*direct[:2], direct[2].reshape(-1, 1, 1)), self.count, _TRUNCATION
         )
-        self._down = transposed(self._up, self.count)
+        self._fine, self._down = matrix, transposed(self._up, self.count)
         self.matrix = galerkin(self._down, matrix, self._up)
 
     def restrict(self, fine: Floats, coarse: Floats) -> None:
         self._down.multiply(fine, coarse)
 
-    def prolong(self, coarse: Floats, fine: Floats) -> None:
-        self._up.multiply(coarse, fine)
+    def prolong(self, coarse: Floats, fine: Floats, defect: Floats, left: Floats) -> None:
+        self._fine.multiply(self._up.multiply(coarse, fine), left, defect, -1.0)
 
 
 def upwinded(matrix: BlockMatrix, mirrored: Floats, share: float) -> tuple[BlockMatrix, Floats]:

@@ -27,7 +27,8 @@ class Transfer(Protocol):
 
     def restrict(self, fine: Floats, coarse: Floats) -> None: ...
 
-    def prolong(self, coarse: Floats, fine: Floats) -> None: ...
+    def prolong(self, coarse: Floats, fine: Floats, defect: Floats, left: Floats) -> None:
+        """Also write to `left` what `fine` leaves of the `defect`. Those two may be one array."""
 
 
 class Level:
@@ -56,10 +57,10 @@ class Level:
             defect = self._matrix.multiply(self._first, self._defect, residual, -1.0)
         self._transfer.restrict(defect, self._restricted)
         self._coarser(self._restricted, self._correction)
-        self._transfer.prolong(self._correction, out)
+        self._transfer.prolong(self._correction, out, defect, self._defect)
         if self._first is not None:
             out += self._first
-        self._smoother.correct(self._matrix.multiply(out, self._defect, residual, -1.0), out)
+        self._smoother.correct(self._defect, out)
 
 
 def smoother(matrix: BlockMatrix, sums: Floats, mirrored: Floats) -> IncompleteLU:

@@ -107,3 +107,13 @@ with event.install_recorder("numba:compiler_lock") as record:
     assert np.allclose(matrix @ x, 1) and not record.buffer
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(2, 3), (3, 2)])
+def test_a_coarse_correction_comes_with_the_defect_that_it_leaves(dim, degree):
+    case = system(3, dim, degree=degree, diffusion="where(x < 0.1, 1e6, 1)").rough()
+    transfer = VertexTransfer(case.matrix, case.coarse, *couplings(case.matrix))
+    coarse, (fine, left) = np.cos(np.arange(transfer.matrix.rows)), np.empty((2, case.matrix.unknowns))
+    transfer.prolong(coarse, fine, case.rhs.ravel(), left)
+    expected = case.rhs.ravel() - case.matrix.to_scipy() @ fine
+    assert abs(left - expected).max() < 1e-13 * abs(expected).max()
