@@ -55,7 +55,8 @@ def test_vertex_space_is_continuous_and_its_matrix_is_galerkin():
     case = system(4, grading="red", levels=3, velocity=[1, 2])
     matrix, hanging = case.matrix, case.coarse.hanging
     transfer = VertexTransfer(matrix, case.coarse, *couplings(matrix))
-    up = as_matrix(transfer.prolong, transfer.matrix.rows, matrix.unknowns)
+    defects = np.zeros((2, matrix.unknowns))
+    up = as_matrix(lambda *pair: transfer.prolong(*pair, *defects), transfer.matrix.rows, matrix.unknowns)
     assert np.allclose(as_matrix(transfer.restrict, *up.shape), up.T)
     assert np.allclose(transfer.matrix.to_scipy().toarray(), up.T @ (matrix.to_scipy() @ up))
     values = np.zeros((case.coarse.count, up.shape[1]))
