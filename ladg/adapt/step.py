@@ -49,7 +49,8 @@ def solve_on(
     exactly = any(goal.output.fluxes for goal in task.goals)
     scales = [estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
     estimates = [
-        _solve(system, each, scale, exactly) for each, scale in zip(approximations, scales, strict=True)
+        _solve(system, each, scale, exactly, last=each is approximations[-1])
+        for each, scale in zip(approximations, scales, strict=True)
     ]
     finer = None
     if richer and iterate.richer:
@@ -127,8 +128,10 @@ def _update_data(approximation: Approximation, iteration: int, tolerance: float,
     integrate_data(form, constants, fields, np.flatnonzero(due), friedrichs, tolerance * share)
 
 
-def _solve(system: System, approximation: Approximation, previous: float, exactly: bool) -> Estimate:
-    """`previous` is the last bound, or 0."""
+def _solve(
+    system: System, approximation: Approximation, previous: float, exactly: bool, last: bool
+) -> Estimate:
+    """`previous` is the last bound, or 0. No other problem follows the `last` one."""
     form, timed = approximation.form, system.timed
     if form.problem.nonlinear:
         return _estimate(approximation, system.solve_nonlinear(), timed)
@@ -139,9 +142,10 @@ def _solve(system: System, approximation: Approximation, previous: float, exactl
     )
     tolerance = given or (BALANCED if exactly else TIGHTEST if previous else FIRST_TOLERANCE)
     target = 0 if given or exactly else SOLVER_SHARE * previous
-    estimate = _estimate(
-        approximation, system.solve(approximation, load, u if u.any() else None, tolerance, target), timed
-    )
+    solved = system.solve(approximation, load, u if u.any() else None, tolerance, target)
+    if last:
+        system.make_room()
+    estimate = _estimate(approximation, solved, timed)
 
     def unsolved(estimate: Estimate) -> bool:
         """In a local step, a large algebraic term is mostly that of the frozen cells."""

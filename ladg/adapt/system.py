@@ -16,6 +16,8 @@ from ladg.estimate.loads import anchors, even_shares
 from ladg.estimate.setting import Approximation
 from ladg.linalg import Solver, solve
 
+LARGE = 1_000_000  # unknowns from which the solver's memory counts for more than a rare second setup
+
 
 class System:
     def __init__(self, primal: Approximation, timed: Stopwatch) -> None:
@@ -46,6 +48,11 @@ class System:
         if self.shifted:
             np.einsum("kii->ki", matrix.data)[matrix.indptr[:-1]] *= 1 + 1e-11
         return Solver(matrix, **self._options())
+
+    def make_room(self) -> None:
+        """For the estimate of a large system. A further solve assembles the matrix again."""
+        if self.form.patch.inner * self.form.space.nodes >= LARGE:
+            del self._solver
 
     def load(self, approximation: Approximation) -> Floats:
         form, u = approximation.form, approximation.u

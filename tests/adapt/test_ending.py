@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from runs import box, column, fault, finished
 
+from ladg.adapt import system
+
 
 @pytest.mark.parametrize(
     ("name", "iterations"), [("exact-constant", 1), ("exact-two-layers", 3), ("touching-corners", 1)]
@@ -70,6 +72,16 @@ def test_a_run_whose_solves_drown_in_rounding_ends():
         "stalled",
         "converged",
     )
+
+
+def test_a_large_system_is_assembled_again_for_a_second_solve(monkeypatch):
+    inclusion = "where(abs(x - 0.5) < 0.25 and abs(y - 0.5) < 0.25, 1e10, 1)"
+    keys = {"mesh": box(8), "source": 1, "diffusion": inclusion, "boundary": [{"dirichlet": 300}]}
+    kept, assemble, matrices = finished(**keys), system.assemble_matrix, []
+    monkeypatch.setattr(system, "LARGE", 0)
+    monkeypatch.setattr(system, "assemble_matrix", lambda *args: matrices.append(1) or assemble(*args))
+    assert column(finished(**keys), "eta") == pytest.approx(column(kept, "eta"), rel=1e-12)
+    assert len(matrices) == 2
 
 
 def test_auto_keeps_no_local_step_that_spoils_the_bound():
