@@ -20,7 +20,7 @@ from ladg.mesh.metrics import measure_cells, stretches
 from ladg.mesh.neighbours import cells_with
 from ladg.mesh.splitting import split_edges
 
-LONG = 0.75  # an edge is split if it has this share of the cell's longest
+LONG, LONGEST = 0.75, 0.95  # an edge is split if it has this share of the cell's longest; or this, if gently
 OBTUSE = 0.25  # a cell has a large angle if its sine is below this
 LONG_IF_OBTUSE = 0.4  # the share from which the edge opposite to such an angle is split
 # `auto` sees no direction where the variation differs by less than this factor. Tetrahedra degenerate sooner.
@@ -59,6 +59,7 @@ def refine_directional(
     auto: bool,
     levels: Ints | None = None,
     potential: Floats | Sequence[Floats] | None = None,
+    gently: bool = False,
 ) -> Refinement:
     """Refine the cells `marked` of a conforming mesh across the directions in which `u` varies.
 
@@ -66,10 +67,14 @@ def refine_directional(
     continuous counterparts, which hold the Dirichlet data and so show layers that `u` ignores.
     With `auto`, cells keep their shape where the variation has no direction, and are halved several
     times towards a point singularity. `levels` (marked,) asks for as many rounds of refinement in each
-    marked cell; in a cell at a singularity, only the children there take part.
+    marked cell; in a cell at a singularity, only the children there take part. For rounds that no solve
+    follows, `gently` halves a singularity once, and splits only the longest edges of a tetrahedron.
     """
     variation = Variation(mesh, _listed(u), _listed(u if potential is None else potential), degree, marked)
-    singular, depths = _point_singularities(variation, marked) if auto else np.empty((2, 0), int)
+    singular, depths = (
+        _point_singularities(variation, marked) if auto and not gently else np.empty((2, 0), int)
+    )
+    long = LONGEST if gently and mesh.dim == 3 else LONG
     levels = np.ones(len(marked), int) if levels is None else np.array(levels)
     cell, corner = np.nonzero(_among(mesh.cells[marked], singular))
     np.maximum.at(depths, np.searchsorted(singular, mesh.cells[marked[cell], corner]), levels[cell])
@@ -81,7 +86,7 @@ def refine_directional(
         if level > 1:
             due = work.descendants(marked[levels >= level])
             due = np.union1d(due, cells_with(work.mesh(), singular[depths >= level]))
-        cuts = _Round(work, variation, auto, singular, graded=level == 1).cuts(due)
+        cuts = _Round(work, variation, auto, singular, long, graded=level == 1).cuts(due)
         # Longest first: the other order leaves larger angles, and takes up to four times the cells.
         ends = work.vertices.points[edge_ends(cuts.keys)]
         order = np.argsort(-np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1), kind="stable")
@@ -128,6 +133,7 @@ class _Round:
     variation: Variation
     auto: bool
     singular: Ints
+    long: float  # the share of a cell's longest edge from which an edge is split
     graded: bool  # cuts may lie off the middle
 
     def cuts(self, due: Ints) -> Cuts:
@@ -173,7 +179,7 @@ class _Round:
         share = lengths / lengths.max(axis=1, keepdims=True)
         plain = np.linalg.norm(edges, axis=2)
         longest = plain == plain.max(axis=1, keepdims=True)
-        chosen = share >= np.where(at_singularity, 0.5, LONG)[:, None]
+        chosen = share >= np.where(at_singularity, 0.5, self.long)[:, None]
         chosen |= (
             longest & (share >= LONG_IF_OBTUSE) & (_sines(plain, geometry.volume, mesh.dim) < OBTUSE)[:, None]
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ladg.adapt.degree import next_choice, next_degree, sharper_choice
 from ladg.adapt.direction import refine_directional
+from ladg.adapt.foresight import look_ahead
 from ladg.adapt.guide import Guide
 from ladg.adapt.iterate import Assessment, Iterate, Stopwatch, Task
 from ladg.adapt.step import solve_on
@@ -27,31 +28,38 @@ def adapt(
         timed = Stopwatch()
         with timed("refine"):
             if last:
-                iterate, domain = local_domain(guide, iterate, last, guide.mark(iterate, last))
-            patch = Patch(iterate.mesh, domain if last else np.arange(len(iterate.mesh)))
-        found = solve_on(guide.task, iterate, patch, last, timed)
+                iterate, domain, gain = local_domain(guide, iterate, last, guide.mark(iterate, last))
+            else:
+                domain, gain = np.arange(len(iterate.mesh)), 1.0
+            patch = Patch(iterate.mesh, domain)
+        found = solve_on(guide.task, iterate, patch, last, timed, gain)
         iterate, last = reconsider(guide, iterate, found, last, timed)
         yield iterate, last, timed
 
 
-def local_domain(guide: Guide, iterate: Iterate, last: Assessment, marked: Ints) -> tuple[Iterate, Ints]:
+def local_domain(
+    guide: Guide, iterate: Iterate, last: Assessment, marked: Ints
+) -> tuple[Iterate, Ints, float]:
     """The paper's LocalDomain: refine the marked cells, and add a layer of their neighbours.
 
-    A step that changes the spaces is a global one, and may do without refinement.
+    A step that changes the spaces is a global one, and may do without refinement. One that looks ahead
+    also tells by how much it expects to lower the bound.
     """
     task, count = guide.task, len(iterate.mesh)
     degree, refines = next_degree(task, iterate, len(np.unique(marked)), guide.history)
     if not refines and guide.fits(choice := next_choice(task, iterate, last, degree, count), count, count):
-        return recast(task, replace(iterate, number=iterate.number + 1), choice), np.arange(count)
-    refinement = refine(task, iterate, marked)
+        return recast(task, replace(iterate, number=iterate.number + 1), choice), np.arange(count), 1.0
+    plan = look_ahead(guide, iterate, last, marked) if degree == iterate.space.degree else None
+    refinement = plan or refine(task, iterate, marked)
+    gain = last.estimate.bounds.eta / guide.stop.absolute(last.estimate.norm) if plan else 1.0
     count = len(refinement.mesh)
     choice = next_choice(task, iterate, last, degree, count)
     if choice != iterate.choice and guide.fits(choice, count, count):
         guide.admit(iterate, choice, count, count)
-        return recast(task, refined(iterate, refinement), choice), np.arange(count)
+        return recast(task, refined(iterate, refinement), choice), np.arange(count), gain
     domain = local_cells(task, last, iterate.choice, refinement, guide.history)
     guide.admit(iterate, iterate.choice, count, len(domain))
-    return refined(iterate, refinement), domain
+    return refined(iterate, refinement), domain, gain
 
 
 def refine(task: Task, iterate: Iterate, marked: Ints) -> Refinement:

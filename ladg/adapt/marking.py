@@ -9,6 +9,7 @@ from ladg.errors import InputError
 from ladg.estimate.caveats import Doubt
 from ladg.expression import Expr, evaluate
 from ladg.mesh.adaptive import AdaptiveMesh
+from ladg.mesh.metrics import measure_cells
 from ladg.mesh.neighbours import with_face_layers
 from ladg.problem.settings import Method
 
@@ -70,13 +71,12 @@ def away_from_jumps(iterate: Iterate, squares: Floats) -> Floats:
     return squares * np.minimum(distance / (REACH * np.linalg.norm(np.ptp(mesh.points, axis=0))), 1) ** 2
 
 
-def too_small(iterate: Iterate, cells: Ints) -> np.ndarray:
+def too_small(mesh: AdaptiveMesh, cells: Ints) -> np.ndarray:
     """Whether the cells are so small that their coordinates could not tell their children apart."""
-    mesh = iterate.mesh
     position = abs(mesh.points[mesh.cells[cells, 0]]).max(axis=1)
-    diameter = iterate.cells.take("diameter", cells)
-    thickness = mesh.dim * iterate.cells.take("volume", cells) / diameter ** (mesh.dim - 1)
-    return (diameter < np.maximum(1e-12 * position, 1e-60)) | (thickness < 1e-14 * position)
+    sizes = measure_cells(mesh.points, mesh.cells[cells])
+    thickness = mesh.dim * sizes.volume / sizes.diameter ** (mesh.dim - 1)
+    return (sizes.diameter < np.maximum(1e-12 * position, 1e-60)) | (thickness < 1e-14 * position)
 
 
 def mark(method: Method, iterate: Iterate, squares: Floats) -> Ints:
@@ -91,13 +91,13 @@ def mark(method: Method, iterate: Iterate, squares: Floats) -> Ints:
     else:
         squares = away_from_jumps(iterate, squares)
         marked = doerfler(squares, method.marking_fraction)
-        if too_small(iterate, marked).all():
+        if too_small(iterate.mesh, marked).all():
             return marked[:0]
         bold = method.refinement in ("directional", "auto") and method.marking_fraction < 1
         marked, twice = bolder(squares, marked) if bold else (marked, marked[:0])
         twice = twice if iterate.mesh.dim < 3 else twice[:0]  # in 3D the added cells cost more than a solve
         marked = np.concatenate([with_face_layers(iterate.mesh, marked, method.refined_layers), twice])
-    return marked[~too_small(iterate, marked)]
+    return marked[~too_small(iterate.mesh, marked)]
 
 
 def cells_where(mesh: AdaptiveMesh, condition: Expr) -> Ints:

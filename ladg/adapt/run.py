@@ -33,7 +33,7 @@ from ladg.problem.settings import Method, Stop
 
 
 class Run:
-    """Iterating yields a row of the history per iteration. Of `stop`, only `outputs` steers the iterates."""
+    """Iterating yields a row of the history per iteration. Of `stop`, the tolerances steer the iterates."""
 
     iterate: Iterate
 

@@ -28,15 +28,20 @@ from ladg.mesh.patch import Patch
 # in the cells that a local step does not solve again, so the shares are small.
 SOLVER_SHARE = 0.003
 DATA_SHARE = 0.01
+USUAL_GAIN = 5.0  # they suit a step that lowers the bound up to so many times
 FIRST_TOLERANCE = 1e-8  # relative residual of the first solve, which has no bound to go by
 BALANCED = 1e-11  # with fluxes among the outputs, which add up only as well as the equations are solved
 TIGHTEST = 1e-14
 
 
 def solve_on(
-    task: Task, iterate: Iterate, patch: Patch, last: Assessment | None, timed: Stopwatch
+    task: Task, iterate: Iterate, patch: Patch, last: Assessment | None, timed: Stopwatch, gain: float = 1.0
 ) -> Assessment:
-    """Solve each problem of the task on the patch's local domain, with the iterate as data on its rim."""
+    """Solve each problem of the task on the patch's local domain, with the iterate as data on its rim.
+
+    The bound is expected to fall `gain` times, if that is more than usual.
+    """
+    care = min(USUAL_GAIN / gain, 1.0)
     task, richer = task.parts(iterate.choice)
     rows, before = patch.index[: patch.inner], last.estimates if last else ()
     solved_in = iterate.cells.take("solved_in", rows) | np.uint64((1 << (iterate.number - 1)) % 2**64)
@@ -44,10 +49,10 @@ def solve_on(
     with timed("data"):
         approximations = approximate(task, iterate, patch, _proven(task, last))
         for approximation, tolerance in zip(approximations, _data_tolerances(task, before), strict=True):
-            _update_data(approximation, iterate.number, tolerance, task.method.bound != "paper")
+            _update_data(approximation, iterate.number, care * tolerance, task.method.bound != "paper")
     system = System(approximations[0], timed)
     exactly = any(goal.output.fluxes for goal in task.goals)
-    scales = [estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
+    scales = [care * estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
     estimates = [
         _solve(system, each, scale, exactly, last=each is approximations[-1])
         for each, scale in zip(approximations, scales, strict=True)

@@ -74,7 +74,7 @@ def _of_energy(stop: Stop, iterate: Iterate, estimate: Estimate, noise: bool) ->
         estimate.bounds.eta if stop.norm == "energy" else estimate.bounds.eta_aug,
         estimate.bounds.eta_rounding,
     )
-    tolerance, obstacle = (stop.tolerance or np.inf) * (estimate.norm if stop.relative else 1), ""
+    tolerance, obstacle = stop.absolute(estimate.norm), ""
     constant = stop.relative and noise and estimate.norm <= bound  # it has no energy to take a share of
     if bound <= tolerance or constant:
         return None

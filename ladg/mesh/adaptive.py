@@ -57,6 +57,15 @@ class Refinement(NamedTuple):
     parents: Ints  # for each, the cell of the old mesh that holds it
 
 
+def composed(first: Refinement, second: Refinement) -> Refinement:
+    """One after the other, as a refinement of the mesh before the `first`."""
+    origins = np.arange(len(second.mesh), dtype=first.parents.dtype)
+    origins[first.children] = first.parents
+    origins[second.children] = origins[second.parents]
+    children = np.union1d(first.children, second.children)
+    return Refinement(second.mesh, children, origins[children])
+
+
 def extended(array: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
     """A copy of `array` with `rows` rows, the added ones set to `fill`."""
     result = np.zeros((rows, *array.shape[1:]), array.dtype)

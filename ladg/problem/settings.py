@@ -97,6 +97,10 @@ class Stop:
         """Whether there is any tolerance to meet."""
         return self.tolerance is not None or bool(self.outputs)
 
+    def absolute(self, norm: float) -> float:
+        """The tolerance on the bound, for a solution of this energy `norm`."""
+        return (self.tolerance or math.inf) * (norm if self.relative else 1)
+
 
 def rules(kind: type) -> dict[str, Any]:
     """The keys of `Method` or `Stop`, each with its description and rule."""
