@@ -11,7 +11,8 @@ from ladg.adapt.direction import refine_directional
 from ladg.adapt.guide import Guide
 from ladg.adapt.iterate import Assessment, Iterate
 from ladg.adapt.marking import doerfler, too_small
-from ladg.arrays import Floats, Ints
+from ladg.adapt.variation import Variation
+from ladg.arrays import Bools, Floats, Ints
 from ladg.dg.coefficients import varies
 from ladg.estimate.caveats import Doubt
 from ladg.integrate.project import project
@@ -19,8 +20,8 @@ from ladg.mesh.adaptive import AdaptiveMesh, Refinement, composed, extended
 from ladg.mesh.metrics import measure_cells
 
 LEAST, MOST = 0.7, 3.0  # the indicators over what is foretold, between which the source explains the error
-NEAR = 3.0  # this many times the tolerance is left to an ordinary step
-AIM = 0.9  # of the tolerance
+LAYER = 30.0  # a source that varies this much more in one direction asks for stretched tetrahedra
+AIM = 0.75  # of the tolerance
 FRACTION = 0.9  # Doerfler's, in a round
 ROUNDS = 40
 AFFORDABLE = 20 * CHEAP  # entries of the diagonal blocks, up to which a step takes a few seconds
@@ -29,15 +30,15 @@ AFFORDABLE = 20 * CHEAP  # entries of the diagonal blocks, up to which a step ta
 def left_over(
     iterate: Iterate, diameter: Floats, volume: Floats, parents: Ints, f: Floats, rest: Floats
 ) -> Floats:
-    """The sum over n >= l - 1 of ||f_n||^2 / (4 n (n + d) a / h^2 + mu), on cells that lie in `parents`.
+    """The sum over n >= l - 1 of h^2 ||f_n||^2 / (4 n (n + d) a), on cells that lie in `parents`.
 
     f_n is the part of degree n of the polynomials `f`, and `rest` the norm of all higher ones.
     """
     space, (modes, by_degree) = iterate.space, iterate.space.by_degree
     n = np.arange(1, space.source_degree + 2)[:, None]
     parts = np.vstack([volume * (by_degree @ (modes @ space.cell.sources @ f.T) ** 2), rest**2])
-    a, mu = (iterate.cells.take(name, parents) for name in ("diffusion", "reaction"))
-    return (parts / (4 * n * (n + space.dim) * a / diameter**2 + mu))[space.degree - 2 :].sum(axis=0)
+    a = iterate.cells.take("diffusion", parents)
+    return diameter**2 / a * (parts / (4 * n * (n + space.dim)))[space.degree - 2 :].sum(axis=0)
 
 
 def _stored(iterate: Iterate, cells: Ints) -> Floats:
@@ -52,6 +53,20 @@ def _applies(guide: Guide, iterate: Iterate, last: Assessment) -> bool:
     plain = not (problem.nonlinear or iterate.choice.bracket or last.estimate.doubts & Doubt.SOURCE)
     wanted = bool(stop.tolerance) and not stop.outputs and method.marking_fraction < 1
     return automatic and plain and wanted and iterate.space.degree >= 3 and varies(problem.source)
+
+
+def _reactive(iterate: Iterate) -> Bools:
+    """The cells in which mu u_h takes up the parts of f."""
+    cells, degree = iterate.cells, iterate.space.degree
+    return cells["reaction"] * cells["diameter"] ** 2 > 4 * degree**2 * cells["diffusion"]
+
+
+def _layered(iterate: Iterate, marked: Ints) -> bool:
+    """Whether the source has one direction in the marked cells that hold most of the foretold error."""
+    f, squares = [iterate.fields[0]["source"]], _stored(iterate, marked)
+    variation = Variation(iterate.mesh, f, f, iterate.space.source_degree, marked)
+    middle, strongest = np.linalg.eigvalsh(variation.metrics(marked, variation.values(marked))[0])[:, 1:].T
+    return bool(squares[strongest > LAYER**2 * middle].sum() > squares.sum() / 2)
 
 
 def _cells_needed(squares: Floats, aim: float, order: float) -> float:
@@ -71,11 +86,15 @@ def look_ahead(guide: Guide, iterate: Iterate, last: Assessment, marked: Ints) -
     mesh, space, stop = iterate.mesh, iterate.space, guide.stop
     known, foretold = last.estimate.squares[marked].sum(), _stored(iterate, marked).sum()
     aim = (AIM * stop.absolute(last.estimate.norm)) ** 2
-    if not (LEAST**2 * foretold < known < MOST**2 * foretold and known > NEAR**2 * aim > 0):
+    if not (LEAST**2 * foretold < known < MOST**2 * foretold and known > aim > 0):
         return None
     aim /= np.clip(known / foretold, 1, 4)
     most = min(max(AFFORDABLE // space.nodes**2, 2 * len(mesh)), stop.cells)
     squares, f = _stored(iterate, np.arange(len(mesh))), iterate.fields[0]["source"]
+    if squares[_reactive(iterate)].sum() > 0.1 * squares.sum() or (
+        mesh.dim == 3 and _layered(iterate, marked)
+    ):
+        return None
     plan = Refinement(mesh, marked[:0], marked[:0])
     for _ in range(ROUNDS):
         if squares.sum() <= aim:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from runs import box, column, effectivity, finished, start
+from runs import box, column, effectivity, finished, layer, start
 
 from ladg.adapt import foresight
 from ladg.mesh.adaptive import composed
@@ -64,3 +64,15 @@ def test_a_resumed_run_looks_ahead_alike():
     whole = finished(**FRONT, stop={"tolerance": 1e-3})
     assert column(resumed, "eta") == pytest.approx(column(whole, "eta"), rel=1e-6)
     assert (resumed.mesh.cells == whole.mesh.cells).all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "tolerance", "steps"),
+    [
+        ({"mesh": box(8), **layer(0)}, 2e-3, 5),
+        ({"mesh": box(2, dim=3), "exact": "exp(-40*x) * (2 + y*z)"}, 0.3, 2),
+    ],
+)
+def test_reaction_layers_and_layers_in_3d_are_left_to_the_solves(keys, tolerance, steps):
+    run = finished(**keys, method=AUTO, stop={"tolerance": tolerance, "iterations": steps})
+    assert list(column(run, "cells")) == list(column(finished(steps, **keys, method=AUTO), "cells"))
