@@ -17,6 +17,9 @@ STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get
 THOROUGH = 50_000
 # `auto` sharpens a reaction layer's cells once the bound is this share of the norm, or after so many steps.
 RESOLVED, PATIENCE = 0.003, 12
+NEARLY = (
+    0.015  # in 3D, where a step multiplies the cells: the share of the terms that stretching leaves sharp
+)
 CHEAP = 500_000  # entries of the diagonal blocks, up to which a step takes a fraction of a second
 WIDESPREAD, EVERYWHERE = 0.05, 0.3  # shares of the cells that are marked
 
@@ -98,7 +101,9 @@ def _waits(task: Task, iterate: Iterate, found: Assessment) -> bool:
     """At a high degree, a few more steps into a reaction layer cost less than a better flux in each."""
     if task.method.degree or task.goals or task.problem.nonlinear or found.primal.form.convective:
         return False
-    early = 1 < iterate.number <= PATIENCE and found.estimate.bounds.eta > RESOLVED * found.estimate.norm
+    bounds, norm = found.estimate.bounds, found.estimate.norm
+    left, share = (bounds.eta_nc + bounds.eta_r, NEARLY) if iterate.mesh.dim == 3 else (bounds.eta, RESOLVED)
+    early = 1 < iterate.number <= PATIENCE and left > share * norm
     return early and not iterate.choice.stretched and bool(np.any(iterate.cells["reaction"]))
 
 

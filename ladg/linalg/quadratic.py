@@ -11,7 +11,8 @@ from ladg.linalg.fronts import Plan
 from ladg.linalg.merging import Graph, merge
 
 _SHIFTS = 1e-14, 1e-12, 1e-9, 1e-6  # shares of the diagonal that are added, until the matrix is definite
-_AFFORDABLE = 2e10, 5000  # operations: in all, or for each entry of the cells' matrices
+# The operations of a pass: in all, or else for each entry of the cells' matrices, but no more for each cell.
+_IN_ALL, _PER_ENTRY, _PER_CELL = 2e10, 5000, 2e6
 _PASSES = 3
 _HEALING = 8  # how much more an unknown ties its cells once it has been on a cut
 _CROWD = 64  # an unknown of more cells than this says nothing of which are neighbours
@@ -54,8 +55,8 @@ def _descend(matrices: Floats, vectors: Floats, numbers: Ints, count: int) -> Fl
     cells, n = numbers.shape
     starts, ties = n * np.arange(cells + 1), np.ones(count)
     plan = Plan(starts, numbers.ravel(), count, merge(_neighbours(numbers, ties)).parents)
-    affordable = max(_AFFORDABLE[0], _AFFORDABLE[1] * matrices.size)
-    if plan.operations <= affordable:
+    affordable = max(_IN_ALL, cells * min(_PER_ENTRY * n**2, _PER_CELL))
+    if plan.operations <= _PASSES * affordable:
         return _solve(plan, matrices, vectors, numbers, count)
     x, largest = np.zeros(count), max(2, int(cells * affordable / plan.operations))
     for _ in range(_PASSES):

@@ -96,6 +96,13 @@ def test_the_bound_falls_on_a_stack_of_thin_layers():
     assert run.solution()([0, 0.01, 0.001085]) == pytest.approx(303.43679, abs=1e-3)
 
 
+def test_a_reaction_layer_in_3d_is_sharpened_before_its_cells_multiply():
+    keys = {"diffusion": 1e-6, "reaction": 1, "exact": "(1 - exp(-1000*z)) * cos(x + y)"}
+    run = finished(mesh=box(2, dim=3), stop={"tolerance": "1%", "cells": 1000}, **keys)
+    assert (run.status, run.guaranteed) == ("converged", True)
+    assert effectivity(run).min() > 1
+
+
 def test_a_reaction_layer_is_resolved_on_few_stretched_cells():
     method, stop = {"degree": "auto", "refinement": "auto"}, {"tolerance": 2e-3, "cells": 5000}
     run = from_file("ladg/problem/examples/reaction-layer.yaml", method=method, stop=stop)
