@@ -28,8 +28,7 @@ ISOTROPIC = {1: 2.0, 2: 2.0, 3: 4.0}
 WELL_SHAPED = 3.0  # diameter over least height, per dimension, up to which a cell's shape is protected
 MOST_STRETCHED = 1e6
 FINEST = 1e-11  # a height below this share of the coordinates is not thinned any further
-# The steepness from which an edge is cut that near to its steep end. In 3D more cuts multiply the cells.
-QUARTER, EIGHTH = 3.0, {1: 12.0, 2: 12.0, 3: 4.5}
+QUARTER, EIGHTH = 3.0, 12.0  # the steepness from which an edge is cut that near to its steep end
 LEVEL = 0.25  # ends are level if they differ by less than this share of the way across the layer
 REACH = 16.0  # an edge at a marked cell is cut if it is this much longer than the cell
 SINGULAR = 1.5  # the steepness from which a vertex may be a point singularity
@@ -194,7 +193,7 @@ class _Round:
                 steepness * chosen[..., None], corners, metric, self.variation.wall_ends(origins)
             )
             steepest = steepness.max(axis=2)
-            places = np.select([steepest > EIGHTH[mesh.dim], steepest > QUARTER], [0.125, 0.25], 0.5)
+            places = np.select([steepest > EIGHTH, steepest > QUARTER], [0.125, 0.25], 0.5)
             steep_at_lower = (steepness.argmax(axis=2) == 0) == (vertices[:, first] < vertices[:, second])
             places = np.where(steep_at_lower, places, 1 - places)
         return Wishes(edge_keys(vertices), lengths, places, chosen, protected[:, None] & longest)

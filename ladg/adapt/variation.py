@@ -16,7 +16,8 @@ from ladg.mesh.metrics import measure_cells
 from ladg.mesh.neighbours import touching
 
 _NOISE = 1e-11  # variation below this share of a field's values is rounding
-_RIPPLED = 5.0  # the steepness that ripples stand for
+# The steepness that ripples stand for. In 3D a cut too few costs more than one too deep.
+_RIPPLED = {1: 5.0, 2: 5.0, 3: 15.0}
 _HIDDEN = 3.0  # a potential that varies this much more than its field shows a layer
 
 
@@ -153,5 +154,5 @@ class Variation:
         if self.degree > 3:
             turns = (signed[..., 1:] * signed[..., :-1]).sum(axis=0) < -(noise**2)
             rippled = np.stack([turns[..., :2].all(axis=2), turns[..., -2:].all(axis=2)], axis=2)
-            steepness = np.maximum(steepness, _RIPPLED * (at_wall & rippled))
+            steepness = np.maximum(steepness, _RIPPLED[self.mesh.dim] * (at_wall & rippled))
         return Bends(size, steepness * ~at_wall[..., ::-1])

@@ -163,4 +163,4 @@ def test_ripples_of_an_unresolved_layer_move_the_cuts_to_the_wall():
     marked = np.flatnonzero((mesh.sides == 0).any(axis=1))
     added = refine_directional(mesh, marked, u, 4, True).mesh.points[len(mesh.points) :]
     inner = added[(np.abs(added[:, 1:] - 0.5) <= 0.25).all(axis=1)]
-    assert len(inner) >= 25 and np.allclose(inner[:, 0], 0.25 / 4)
+    assert len(inner) >= 25 and np.allclose(inner[:, 0], 0.25 / 8)

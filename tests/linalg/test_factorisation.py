@@ -74,7 +74,7 @@ def test_fixed_unknowns_stay_zero_and_the_rest_is_stationary():
 
 def test_a_sum_too_dear_to_factorise_comes_near_its_minimum(monkeypatch):
     matrices, vectors, numbers, best = laplacian(3, 12, (1, 1, 1))
-    monkeypatch.setattr(quadratic, "_IN_ALL", 1.5e8)
+    monkeypatch.setattr(quadratic, "_IN_ALL", 5e7)
     monkeypatch.setattr(quadratic, "_PER_CELL", 0)
     x = minimise(matrices, vectors, numbers, len(best))
     assert 0.97 < value(matrices, vectors, x[numbers]) / value(matrices, vectors, best[numbers]) < 1 - 1e-9
