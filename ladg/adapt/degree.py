@@ -17,9 +17,8 @@ STRETCHED_SHARE = 0.5  # of the indicators' norm, from which stretched cells get
 THOROUGH = 50_000
 # `auto` sharpens a reaction layer's cells once the bound is this share of the norm, or after so many steps.
 RESOLVED, PATIENCE = 0.003, 12
-NEARLY = (
-    0.015  # in 3D, where a step multiplies the cells: the share of the terms that stretching leaves sharp
-)
+# In 3D, where a step multiplies the cells, once the terms that stretching leaves sharp are this share.
+NEARLY = 0.015
 CHEAP = 500_000  # entries of the diagonal blocks, up to which a step takes a fraction of a second
 WIDESPREAD, EVERYWHERE = 0.05, 0.3  # shares of the cells that are marked
 

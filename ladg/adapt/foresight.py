@@ -35,10 +35,9 @@ def left_over(
     f_n is the part of degree n of the polynomials `f`, and `rest` the norm of all higher ones.
     """
     space, (modes, by_degree) = iterate.space, iterate.space.by_degree
-    n = np.arange(1, space.source_degree + 2)[:, None]
     parts = np.vstack([volume * (by_degree @ (modes @ space.cell.sources @ f.T) ** 2), rest**2])
     a = iterate.cells.take("diffusion", parents)
-    return diameter**2 / a * (parts / (4 * n * (n + space.dim)))[space.degree - 2 :].sum(axis=0)
+    return diameter**2 / a * (parts / space.eigenvalues)[space.degree - 2 :].sum(axis=0)
 
 
 def _stored(iterate: Iterate, cells: Ints) -> Floats:
@@ -61,9 +60,9 @@ def _reactive(iterate: Iterate) -> Bools:
     return cells["reaction"] * cells["diameter"] ** 2 > 4 * degree**2 * cells["diffusion"]
 
 
-def _layered(iterate: Iterate, marked: Ints) -> bool:
-    """Whether the source has one direction in the marked cells that hold most of the foretold error."""
-    f, squares = [iterate.fields[0]["source"]], _stored(iterate, marked)
+def _layered(iterate: Iterate, marked: Ints, squares: Floats) -> bool:
+    """Whether the source has one direction in the `marked` cells that hold most of their `squares`."""
+    f = [iterate.fields[0]["source"]]
     variation = Variation(iterate.mesh, f, f, iterate.space.source_degree, marked)
     middle, strongest = np.linalg.eigvalsh(variation.metrics(marked, variation.values(marked))[0])[:, 1:].T
     return bool(squares[strongest > LAYER**2 * middle].sum() > squares.sum() / 2)
@@ -91,9 +90,9 @@ def look_ahead(guide: Guide, iterate: Iterate, last: Assessment, marked: Ints) -
     aim /= np.clip(known / foretold, 1, 4)
     most = min(max(AFFORDABLE // space.nodes**2, 2 * len(mesh)), stop.cells)
     squares, f = _stored(iterate, np.arange(len(mesh))), iterate.fields[0]["source"]
-    if squares[_reactive(iterate)].sum() > 0.1 * squares.sum() or (
-        mesh.dim == 3 and _layered(iterate, marked)
-    ):
+    if squares[_reactive(iterate)].sum() > 0.1 * squares.sum():
+        return None
+    if mesh.dim == 3 and _layered(iterate, marked, squares[marked]):
         return None
     plan = Refinement(mesh, marked[:0], marked[:0])
     for _ in range(ROUNDS):

@@ -54,7 +54,7 @@ def solve_on(
     exactly = any(goal.output.fluxes for goal in task.goals)
     scales = [care * estimate.bounds.eta for estimate in before] or [0.0] * len(approximations)
     estimates = [
-        _solve(system, each, scale, exactly, last=each is approximations[-1])
+        _solve(system, each, scale, exactly, final=each is approximations[-1])
         for each, scale in zip(approximations, scales, strict=True)
     ]
     finer = None
@@ -134,9 +134,9 @@ def _update_data(approximation: Approximation, iteration: int, tolerance: float,
 
 
 def _solve(
-    system: System, approximation: Approximation, previous: float, exactly: bool, last: bool
+    system: System, approximation: Approximation, previous: float, exactly: bool, final: bool
 ) -> Estimate:
-    """`previous` is the last bound, or 0. No other problem follows the `last` one."""
+    """`previous` is the last bound, or 0. No other problem follows the `final` one."""
     form, timed = approximation.form, system.timed
     if form.problem.nonlinear:
         return _estimate(approximation, system.solve_nonlinear(), timed)
@@ -148,7 +148,7 @@ def _solve(
     tolerance = given or (BALANCED if exactly else TIGHTEST if previous else FIRST_TOLERANCE)
     target = 0 if given or exactly else SOLVER_SHARE * previous
     solved = system.solve(approximation, load, u if u.any() else None, tolerance, target)
-    if last:
+    if final:
         system.make_room()
     estimate = _estimate(approximation, solved, timed)
 

@@ -117,6 +117,12 @@ class Space:
         return (root * known[:, 1:]).T.copy(), 1.0 * (np.arange(1, top + 1)[:, None] == degrees)
 
     @cached_property
+    def eigenvalues(self) -> Floats:
+        """4 n (n + d) of docs/bound.md (1'), as a column, for the degrees 1 to one above the source's."""
+        n = np.arange(1.0, self.source_degree + 2)[:, None]
+        return 4 * n * (n + self.dim)
+
+    @cached_property
     def onto_modes(self) -> Floats:
         """The projection (q, q) of values at a face's points on P_r."""
         modes = self.modes(self.face_points)

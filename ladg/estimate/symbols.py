@@ -124,9 +124,8 @@ class Symbols(Cells):
     @cached_property
     def cutoffs(self) -> Floats:
         """m_(K,n)^2 (p + 1, cells) for the degrees n = 1 to p + 1, where p is that of the source."""
-        n, dim = np.arange(1, self.space.source_degree + 2)[:, None], self.space.dim
-        squares = 1 / (4 * n * (n + dim) / self.stored("width") ** 2 + self.stored("reaction"))
-        plain = self.own(self.ranges.on_axis) | (dim == 1)
+        squares = 1 / (self.space.eigenvalues / self.stored("width") ** 2 + self.stored("reaction"))
+        plain = self.own(self.ranges.on_axis) | (self.space.dim == 1)
         return np.where(plain, self.stored("cutoff") ** 2, squares) if np.any(plain) else squares
 
     @cached_property

@@ -32,7 +32,7 @@ def test_refinements_compose_to_one_whose_children_tile_their_parents():
         ({"mesh": box(2, dim=3), "exact": "exp(-30 * ((x - 0.4)^2 + (y - 0.55)^2 + z^2))"}, 1e-2),
     ],
 )
-def test_a_source_is_resolved_in_fewer_solves_and_on_no_more_cells(keys, tolerance, monkeypatch):
+def test_a_source_is_resolved_in_fewer_solves_and_on_few_more_cells(keys, tolerance, monkeypatch):
     keys = keys | {"method": AUTO, "stop": {"tolerance": tolerance}}
     run = finished(**keys)
     assert (run.status, run.guaranteed) == ("converged", True)
